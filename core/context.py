@@ -1,0 +1,126 @@
+"""What every step of a run shares: seed, limits, log, progress and cancelling."""
+
+from __future__ import annotations
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass, field, replace
+from itertools import islice
+from typing import TypeVar
+
+from .errors import CancelledError
+from .feedback import Feedback
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+MEGABYTE = 2**20
+_POLL_SECONDS = 0.1
+_GRACE_SECONDS = 1.0
+
+
+class Relay:
+    """Takes calls from any thread, and passes them on from the thread that made it."""
+
+    def __init__(self, feedback: Feedback | None = None) -> None:
+        self.feedback = feedback or Feedback()
+        self.messages: deque[tuple[Callable[[str], None], str]] = deque()
+        self.fraction = 0.0
+        self.stopped = False
+        self._shown = 0.0
+        self._owner = threading.get_ident()
+
+    def flush(self) -> None:
+        if threading.get_ident() != self._owner:
+            return
+        while self.messages:
+            send, message = self.messages.popleft()
+            send(message)
+        if self.fraction > self._shown:
+            self._shown = self.fraction
+            self.feedback.progress(self._shown)
+        self.stopped = self.stopped or self.feedback.cancelled()
+
+
+@dataclass(frozen=True)
+class Context:
+    """Handed to every step of a run. Any thread may use it."""
+
+    seed: int = 0
+    memory: int = 768 * MEGABYTE  # for this step's arrays, in bytes
+    threads: int = 1
+    relay: Relay = field(default_factory=Relay)
+    span: tuple[float, float] = (0.0, 1.0)
+    silent: bool = False
+
+    def info(self, message: str) -> None:
+        self._say(self.relay.feedback.info, message)
+
+    def warn(self, message: str) -> None:
+        self._say(self.relay.feedback.warn, message)
+
+    def check(self) -> None:
+        """Raise `CancelledError` if the run was stopped. Call it about once a second."""
+        self.relay.flush()
+        if self.relay.stopped:
+            raise CancelledError("Cancelled; nothing was written.")
+
+    def progress(self, fraction: float) -> None:
+        """Report how much of this step is done, and check for cancelling."""
+        self.relay.fraction = max(self.relay.fraction, self._overall(fraction))
+        self.check()
+
+    def step(self, start: float, end: float) -> Context:
+        """A context whose progress fills that part of this one's."""
+        return replace(self, span=(self._overall(start), self._overall(end)))
+
+    def quiet(self) -> Context:
+        """A context that logs nothing, for work that is repeated many times."""
+        return replace(self, silent=True)
+
+    def worker(self) -> Context:
+        """A context for one of many items that run side by side: no progress, one thread."""
+        return replace(self, span=(self.span[0], self.span[0]), threads=1)
+
+    def map(
+        self, work: Callable[[Item], Result], items: Iterable[Item], *, item_bytes: int = 0
+    ) -> Iterator[Result]:
+        """Yield `work(item)` in order, running as many at once as threads and memory allow.
+
+        `item_bytes` is the peak memory of one call. Progress advances with each result. A cancel
+        returns quickly even if `work` is inside a long call into a library.
+        """
+        queue = list(items)
+        workers = max(1, min(self.threads, self.memory // max(item_bytes, 1)))
+        waiting = iter(queue)
+        pool = ThreadPoolExecutor(workers, thread_name_prefix="spectralspatial")
+        # One more than the workers, so that none idles while a result is being used.
+        running = deque(pool.submit(work, item) for item in islice(waiting, workers + 1))
+        try:
+            for done in range(1, len(queue) + 1):
+                result = self._await(running[0])
+                running.popleft()
+                running.extend(pool.submit(work, item) for item in islice(waiting, 1))
+                yield result
+                del result
+                self.progress(done / len(queue))
+        finally:
+            busy = [future for future in running if not future.cancel()]
+            wait(busy, _GRACE_SECONDS if self.relay.stopped else None)
+            pool.shutdown(wait=not self.relay.stopped)
+
+    def _await(self, future: Future[Result]) -> Result:
+        while not wait([future], _POLL_SECONDS).done:
+            self.check()
+        return future.result()
+
+    def _overall(self, fraction: float) -> float:
+        start, end = self.span
+        return start + (end - start) * min(max(fraction, 0.0), 1.0)
+
+    def _say(self, send: Callable[[str], None], message: str) -> None:
+        if not self.silent:
+            self.relay.messages.append((send, message))
+            self.relay.flush()

@@ -1,0 +1,1 @@
+"""Grids, rasters, training features and safe output."""

@@ -1,0 +1,109 @@
+"""Cut a scene into tiles that fit in memory, and score them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..context import MEGABYTE, Context
+from ..errors import InputError
+from ..methods.base import Footprint, Model
+from ..pair import Pair
+from ..samples import Samples
+from ..scene import Scene
+from ..window import Window, whole
+
+_SMALLEST_SIDE = 16
+
+
+class Scored(NamedTuple):
+    """A finished tile, without its margins."""
+
+    window: Window
+    scores: np.ndarray  # (rows, cols, classes)
+    valid: np.ndarray
+
+
+def plan_tiles(shape: tuple[int, int], footprint: Footprint, memory: int) -> list[Window]:
+    """Windows that cover the scene. They do not depend on the thread count, so neither do maps."""
+    height, width = shape
+    if footprint.side is None and tile_bytes(whole(shape), shape, footprint) <= memory:
+        return [whole(shape)]
+    # Half the memory each lets two threads work; one tile at a time is the last resort.
+    for share in (memory // 2, memory):
+        pixels = max(share - footprint.fixed_bytes, 0) // footprint.pixel_bytes
+        side = math.isqrt(pixels) - 2 * footprint.margin
+        if side >= max(_SMALLEST_SIDE, footprint.margin):
+            break
+    if side < _SMALLEST_SIDE:
+        if tile_bytes(whole(shape), shape, footprint) <= memory:
+            return [whole(shape)]
+        least = tile_bytes(Window(0, 0, _SMALLEST_SIDE, _SMALLEST_SIDE), shape, footprint)
+        raise InputError(
+            f"One tile of this raster needs {math.ceil(least / MEGABYTE)} MB more than reading "
+            "and writing do: raise MEMORY, or use fewer bands."
+        )
+    side = min(side, footprint.side or side)
+    return whole(shape).split(_even(height, side), _even(width, side))
+
+
+def tile_bytes(window: Window, shape: tuple[int, int], footprint: Footprint) -> int:
+    """Peak memory for scoring a window of that size, wherever it lies."""
+    height = min(window.height + 2 * footprint.margin, shape[0])
+    width = min(window.width + 2 * footprint.margin, shape[1])
+    return height * width * footprint.pixel_bytes + footprint.fixed_bytes
+
+
+def score_window(
+    scene: Scene | Pair, model: Model, training: Samples, window: Window, context: Context
+) -> Scored:
+    """Read a window with its margins, score it, and cut the margins off."""
+    context.check()
+    outer = window.grow(model.footprint.margin, scene.shape)
+    tile = scene.read(outer)
+    inner = window.within(outer).slices
+    valid = tile.valid[inner]
+    if not valid.any():
+        return Scored(window, np.zeros((*window.shape, training.class_count), np.float32), valid)
+    scores = model.score(tile, training.inside(outer), context)
+    return Scored(window, np.ascontiguousarray(scores[inner]), valid)
+
+
+def score_tiles(
+    scene: Scene | Pair,
+    model: Model,
+    training: Samples,
+    context: Context,
+    windows: list[Window] | None = None,
+) -> Iterator[Scored]:
+    """Score `windows` (by default the whole scene) on the context's threads, in order."""
+    if windows is None:
+        windows = plan_tiles(scene.shape, model.footprint, context.memory)
+    worker = context if len(windows) == 1 else context.worker()
+    return context.map(
+        lambda window: score_window(scene, model, training, window, worker),
+        windows,
+        item_bytes=max((tile_bytes(w, scene.shape, model.footprint) for w in windows), default=0),
+    )
+
+
+def predict_at(
+    scene: Scene | Pair, model: Model, training: Samples, targets: Samples, context: Context
+) -> np.ndarray:
+    """The map's probabilities at `targets`, (targets, classes), from only the tiles they lie in."""
+    scores = np.zeros((len(targets), training.class_count), np.float32)
+    plan = plan_tiles(scene.shape, model.footprint, context.memory)
+    windows = [window for window in plan if len(targets.inside(window))]
+    for window, tile_scores, _ in score_tiles(scene, model, training, context, windows):
+        rows, cols = targets.rows - window.row, targets.cols - window.col
+        here = (rows >= 0) & (rows < window.height) & (cols >= 0) & (cols < window.width)
+        scores[here] = tile_scores[rows[here], cols[here]]
+    return scores
+
+
+def _even(length: int, side: int) -> int:
+    """The tile length, at most `side`, that cuts `length` into equal parts."""
+    return math.ceil(length / math.ceil(length / side))

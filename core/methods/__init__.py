@@ -1,0 +1,1 @@
+"""Classification methods: arrays in, arrays out."""

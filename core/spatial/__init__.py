@@ -1,0 +1,1 @@
+"""Array building blocks for the methods."""
