@@ -33,7 +33,7 @@ def join(*parts: object) -> Html:
     return Html("".join(p if isinstance(p, Html) else _escape(p) for p in parts if p is not None))
 
 
-def tag(name: str, *children: object, **attributes: object) -> Html:
+def tag(name: str, /, *children: object, **attributes: object) -> Html:
     """An element. Write `class_` for `class`; attributes that are None are left out."""
     listed = "".join(
         f' {key.rstrip("_").replace("_", "-")}="{_escape(value)}"'
