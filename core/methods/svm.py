@@ -1,0 +1,232 @@
+"""The pixel SVM: an RBF support vector machine on each pixel's own spectrum."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from ..context import MEGABYTE, Context
+from ..optional import require
+from ..samples import Samples, read_spectra
+from ..scene import Scene, Tile
+from .base import Footprint
+from .machine import Duels, Machine, RbfKernel, couple, vote
+from .tuning import (
+    best_region,
+    class_limit,
+    polygon_folds,
+    squared_distances,
+    standardisation,
+    thin_indices,
+)
+
+_TRAINING_PIXELS = 4000
+_TUNING_PIXELS = 1000
+_COSTS = (1.0, 10.0, 100.0, 1000.0, 10000.0)
+_WIDTHS = (1 / 64, 1 / 16, 1 / 4, 1.0, 4.0)  # gamma times the mean squared distance
+_SLOPES = np.geomspace(1, 12, 12)
+
+
+class Settings(NamedTuple):
+    """What cross-validation chooses. The defaults serve where there is nothing to hold out."""
+
+    cost: float = 100.0
+    width: float = 0.25
+    slope: float = 3.0
+
+
+@dataclass(frozen=True)
+class SvmMethod:
+    """C and the kernel's width come from cross-validation, so there is nothing to set."""
+
+    def fit(self, scene: Scene, samples: Samples, context: Context) -> SvmModel:
+        samples = thin_training(samples, context)
+        spectra = read_spectra(scene, samples, context)
+        machine = fit_svm(
+            spectra, samples.labels, samples.groups, samples.class_count, context=context
+        )
+        return SvmModel(machine)
+
+
+@dataclass(frozen=True)
+class SvmModel:
+    machine: Machine
+    needs_pan: ClassVar[bool] = False
+
+    @property
+    def band_count(self) -> int:
+        return len(self.machine.kernel.centre)
+
+    @property
+    def class_count(self) -> int:
+        return self.machine.class_count
+
+    @property
+    def footprint(self) -> Footprint:
+        pixel_bytes = 4 * self.band_count + 8 * self.class_count + 8
+        return Footprint(0, pixel_bytes, 256, self.machine.working_bytes)
+
+    def score(self, tile: Tile, anchors: Samples, context: Context) -> np.ndarray:
+        scores = self.machine.probabilities(
+            tile.spectra.reshape(-1, self.band_count), context.check
+        )
+        return scores.reshape(*tile.valid.shape, -1)
+
+    def state(self) -> dict[str, np.ndarray]:
+        """All that `restore` needs. Saved files hold these names."""
+        machine = self.machine
+        return {
+            "centre": machine.kernel.centre,
+            "scale": machine.kernel.scale,
+            "vectors": machine.kernel.vectors,
+            "gamma": np.array(machine.kernel.gamma),
+            "counts": machine.duels.counts.astype(np.int64),
+            "weights": machine.duels.weights,
+            "offsets": machine.duels.offsets,
+            "classes": machine.classes.astype(np.int64),
+            "class_count": np.array(machine.class_count, np.int64),
+            "cost": np.array(machine.cost),
+            "slope": np.array(machine.slope),
+        }
+
+
+def restore(state: Mapping[str, np.ndarray]) -> SvmModel:
+    """The model that gave `state`. Raises `ValueError` if the arrays do not belong together."""
+
+    def array(name: str, *shape: int | None, whole: bool = False) -> np.ndarray:
+        if name not in state:
+            raise ValueError(f"'{name}' is missing")
+        found = np.asarray(state[name])
+        if found.ndim != len(shape) or any(n not in (None, m) for n, m in zip(shape, found.shape)):
+            raise ValueError(f"'{name}' has the wrong shape")
+        limit = 2**31 if whole else np.finfo(np.float32).max
+        if (
+            found.dtype.kind not in ("iu" if whole else "f")
+            or not (np.abs(found.astype(np.float64)) < limit).all()
+        ):
+            raise ValueError(f"'{name}' holds the wrong kind of numbers")
+        return found.astype(np.int64 if whole else np.float32 if shape else np.float64)
+
+    vectors, classes = array("vectors", None, None), array("classes", None, whole=True)
+    (size, bands), present = vectors.shape, len(classes)
+    counts = array("counts", present, whole=True)
+    class_count = int(array("class_count", whole=True))
+    gamma, cost, slope = (float(array(name)) for name in ("gamma", "cost", "slope"))
+    if bands == 0 or counts.sum() != size or (counts < 0).any():
+        raise ValueError("'counts' does not match 'vectors'")
+    if present == 0 or (np.diff(classes, prepend=-1, append=class_count) <= 0).any():
+        raise ValueError("'classes' does not match 'class_count'")
+    if min(gamma, cost, slope) <= 0:
+        raise ValueError("'gamma', 'cost' and 'slope' must be positive")
+    kernel = RbfKernel(array("centre", bands), array("scale", bands), vectors, gamma)
+    duels = Duels(counts, array("weights", present, size), array("offsets", present, present))
+    return SvmModel(Machine(kernel, duels, classes, class_count, cost, slope))
+
+
+def thin_training(samples: Samples, context: Context) -> Samples:
+    """As many samples as a kernel classifier can use, taken from the largest classes."""
+    limit = class_limit(samples.labels, _TRAINING_PIXELS, least=20)
+    thinned = samples.thin(limit, context.seed)
+    if len(thinned) < len(samples):
+        context.info(f"The pixel classifier learns from at most {limit:,} pixels of each class.")
+    return thinned
+
+
+def fit_svm(
+    spectra: np.ndarray,
+    labels: np.ndarray,
+    groups: np.ndarray,
+    class_count: int,
+    *,
+    context: Context,
+    settings: Settings | None = None,
+) -> Machine:
+    """Train on all of (samples, bands), each band standardised. Thin large sets first.
+
+    Without `settings`, they come from `tune_svm`.
+    """
+    if settings is None:
+        settings = tune_svm(spectra, labels, groups, context=context.step(0, 0.7))
+    centre, scale = standardisation(spectra)
+    features = ((spectra - centre) * scale).astype(np.float32)
+    gamma = settings.width / _mean_squared_distance(scale)
+    cache = min(max(context.memory // MEGABYTE // 4, 1), 100)
+
+    def train(cost: float) -> tuple[np.ndarray, Duels]:
+        return _train(features, labels, C=cost, gamma=gamma, cache_size=cache)
+
+    # On another thread, so that a cancel need not wait for LIBSVM.
+    [(support, duels)] = context.step(0.7, 1).map(train, [settings.cost])
+    context.info(f"SVM: C {settings.cost:g}, gamma {gamma:.3g}, {len(support):,} support vectors.")
+    kernel = RbfKernel(centre, scale, features[support], gamma)
+    classes = np.unique(labels)
+    return Machine(kernel, duels, classes, class_count, settings.cost, settings.slope, support)
+
+
+def tune_svm(
+    spectra: np.ndarray, labels: np.ndarray, groups: np.ndarray, *, context: Context
+) -> Settings:
+    """The settings that best predict polygons (`groups`) left out of the training."""
+    centre, scale = standardisation(spectra)
+    chosen = thin_indices(labels, groups, _TUNING_PIXELS, context.seed)
+    labels = np.unique(labels[chosen], return_inverse=True)[1]
+    folds = polygon_folds(labels, groups[chosen], 5 if len(chosen) <= 300 else 3)
+    if labels.max() == 0 or folds.max() < 0:
+        return Settings()
+    distances = squared_distances((spectra[chosen] - centre) * scale)
+    distances /= _mean_squared_distance(scale)
+    held = [np.flatnonzero(folds == fold) for fold in range(folds.max() + 1)]
+    truth = labels[np.concatenate(held)]
+
+    def held_out_margins(kernel: np.ndarray, cost: float) -> np.ndarray:
+        margins = []
+        for tested in held:
+            context.check()
+            kept = np.setdiff1d(np.arange(len(labels)), tested)
+            support, duels = _train(
+                kernel[np.ix_(kept, kept)], labels[kept], C=cost, kernel="precomputed"
+            )
+            margins.append(duels(kernel[np.ix_(kept[support], tested)].astype(np.float32)))
+        return np.concatenate(margins, axis=-1)
+
+    merits = np.empty((len(_WIDTHS), len(_COSTS)))
+    for row, width in enumerate(_WIDTHS):
+        kernel = np.exp(-width * distances)
+        merits[row] = [(vote(held_out_margins(kernel, c)) == truth).mean() for c in _COSTS]
+        context.progress((row + 1) / len(_WIDTHS))
+    row, col = best_region(merits)
+    margins = held_out_margins(np.exp(-_WIDTHS[row] * distances), _COSTS[col])
+    return Settings(_COSTS[col], _WIDTHS[row], _best_slope(margins, truth))
+
+
+def _best_slope(margins: np.ndarray, truth: np.ndarray) -> float:
+    """One slope for all duels: a few samples cannot support a sigmoid for each, as LIBSVM fits."""
+    losses = []
+    for slope in _SLOPES:
+        right = couple(margins, slope)[truth, np.arange(len(truth))]
+        losses.append(-np.log(right + 0.01).mean())
+    return float(_SLOPES[np.argmin(losses)])
+
+
+def _mean_squared_distance(scale: np.ndarray) -> float:
+    """Between two standardised samples."""
+    return 2.0 * max(int(np.count_nonzero(scale)), 1)
+
+
+def _train(inputs: np.ndarray, labels: np.ndarray, **options: object) -> tuple[np.ndarray, Duels]:
+    """The indices of the support vectors, and their weights."""
+    svc = require("sklearn.svm").SVC
+    present = len(np.unique(labels))
+    offsets = np.zeros((present, present), np.float32)
+    if present == 1:
+        return np.zeros(1, int), Duels(np.ones(1, int), np.zeros((1, 1), np.float32), offsets)
+    fitted = svc(random_state=0, **options).fit(inputs, labels)
+    # LIBSVM lists each vector's rivals without its own class; scikit-learn flips a lone duel.
+    own = np.repeat(np.arange(present), fitted.n_support_)
+    weights = np.zeros((len(own), present), np.float32)
+    weights[own[:, None] != np.arange(present)] = np.abs(fitted.dual_coef_).T.ravel()
+    offsets[np.triu_indices(present, 1)] = fitted.intercept_ * (-1 if present == 2 else 1)
+    return fitted.support_, Duels(fitted.n_support_, weights.T.copy(), offsets - offsets.T)

@@ -1,0 +1,62 @@
+"""Cross-validation for the pixel classifiers, which never splits a polygon."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import ndimage
+
+from ..samples import Samples
+
+
+def class_limit(labels: np.ndarray, total: int, least: int) -> int:
+    """The largest number of pixels per class, `least` or more, that leaves about `total` in all."""
+    sizes = np.sort(np.bincount(labels))
+    smaller = np.cumsum(sizes) - sizes
+    return max(least, int(((total - smaller) // np.arange(len(sizes), 0, -1)).max()))
+
+
+def thin_indices(labels: np.ndarray, groups: np.ndarray, total: int, seed: int) -> np.ndarray:
+    """About `total` of the samples at most, taken from the largest classes and polygons."""
+    order = np.arange(len(labels))
+    samples = Samples(order, order, labels, groups, int(labels.max()) + 1)
+    return samples.thin(class_limit(labels, total, least=10), seed).rows
+
+
+def polygon_folds(labels: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:
+    """Each sample's fold, or -1 if its polygon is its class's only one and must always train.
+
+    Polygons are dealt out in order of appearance, so neither their numbers nor their classes'
+    have any effect.
+    """
+    folds = np.full(len(labels), -1)
+    for label in np.unique(labels):
+        members = np.flatnonzero(labels == label)
+        _, first, polygon = np.unique(groups[members], return_index=True, return_inverse=True)
+        if len(first) > 1:
+            folds[members] = np.argsort(np.argsort(first))[polygon] % count
+    return folds
+
+
+def standardisation(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The centre and factor that give each band mean 0 and variance 1; a constant band gets 0."""
+    centre = spectra.mean(0, dtype=np.float64)
+    spread = spectra.std(0, dtype=np.float64)
+    varies = spread > 1e-6 * np.abs(centre)
+    scale = np.divide(1, spread, out=np.zeros_like(spread), where=varies)
+    return centre.astype(np.float32), scale.astype(np.float32)
+
+
+def squared_distances(features: np.ndarray) -> np.ndarray:
+    """Between all rows, in float64."""
+    features = features.astype(np.float64)
+    lengths = np.square(features).sum(1)
+    distances = features @ (-2 * features.T)
+    distances += lengths
+    distances += lengths[:, None]
+    return np.maximum(distances, 0, out=distances)
+
+
+def best_region(merits: np.ndarray) -> tuple[int, ...]:
+    """The best cell of a grid, counting its neighbours too: a lone peak is usually luck."""
+    smoothed = ndimage.gaussian_filter(merits, 0.7, mode="nearest")
+    return tuple(int(i) for i in np.unravel_index(smoothed.round(9).argmax(), merits.shape))
