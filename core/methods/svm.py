@@ -17,6 +17,7 @@ from .machine import Duels, Machine, RbfKernel, couple, vote
 from .tuning import (
     best_region,
     class_limit,
+    mean_squared_distance,
     polygon_folds,
     squared_distances,
     standardisation,
@@ -26,7 +27,7 @@ from .tuning import (
 _TRAINING_PIXELS = 4000
 _TUNING_PIXELS = 1000
 _COSTS = (1.0, 10.0, 100.0, 1000.0, 10000.0)
-_WIDTHS = (1 / 64, 1 / 16, 1 / 4, 1.0, 4.0)  # gamma times the mean squared distance
+_WIDTHS = (1 / 16, 1 / 4, 1.0, 4.0, 16.0)  # gamma times the mean squared distance
 _SLOPES = np.geomspace(1, 12, 12)
 
 
@@ -34,7 +35,7 @@ class Settings(NamedTuple):
     """What cross-validation chooses. The defaults serve where there is nothing to hold out."""
 
     cost: float = 100.0
-    width: float = 0.25
+    width: float = 1.0
     slope: float = 3.0
 
 
@@ -143,16 +144,19 @@ def fit_svm(
     *,
     context: Context,
     settings: Settings | None = None,
+    per_band: bool = True,
 ) -> Machine:
-    """Train on all of (samples, bands), each band standardised. Thin large sets first.
+    """Train on all of (samples, bands). Thin large sets first.
 
-    Without `settings`, they come from `tune_svm`.
+    Without `settings`, they come from `tune_svm`. `per_band` gives every band the same variance.
     """
     if settings is None:
-        settings = tune_svm(spectra, labels, groups, context=context.step(0, 0.7))
-    centre, scale = standardisation(spectra)
+        settings = tune_svm(
+            spectra, labels, groups, context=context.step(0, 0.7), per_band=per_band
+        )
+    centre, scale = standardisation(spectra, per_band=per_band)
     features = ((spectra - centre) * scale).astype(np.float32)
-    gamma = settings.width / _mean_squared_distance(scale)
+    gamma = settings.width / mean_squared_distance(scale)
     cache = min(max(context.memory // MEGABYTE // 4, 1), 100)
 
     def train(cost: float) -> tuple[np.ndarray, Duels]:
@@ -167,17 +171,22 @@ def fit_svm(
 
 
 def tune_svm(
-    spectra: np.ndarray, labels: np.ndarray, groups: np.ndarray, *, context: Context
+    spectra: np.ndarray,
+    labels: np.ndarray,
+    groups: np.ndarray,
+    *,
+    context: Context,
+    per_band: bool = True,
 ) -> Settings:
     """The settings that best predict polygons (`groups`) left out of the training."""
-    centre, scale = standardisation(spectra)
+    centre, scale = standardisation(spectra, per_band=per_band)
     chosen = thin_indices(labels, groups, _TUNING_PIXELS, context.seed)
     labels = np.unique(labels[chosen], return_inverse=True)[1]
     folds = polygon_folds(labels, groups[chosen], 5 if len(chosen) <= 300 else 3)
     if labels.max() == 0 or folds.max() < 0:
         return Settings()
     distances = squared_distances((spectra[chosen] - centre) * scale)
-    distances /= _mean_squared_distance(scale)
+    distances /= mean_squared_distance(scale)
     held = [np.flatnonzero(folds == fold) for fold in range(folds.max() + 1)]
     truth = labels[np.concatenate(held)]
 
@@ -197,7 +206,7 @@ def tune_svm(
         kernel = np.exp(-width * distances)
         merits[row] = [(vote(held_out_margins(kernel, c)) == truth).mean() for c in _COSTS]
         context.progress((row + 1) / len(_WIDTHS))
-    row, col = best_region(merits)
+    row, col = best_region(merits, usual=(1.6, 2))
     margins = held_out_margins(np.exp(-_WIDTHS[row] * distances), _COSTS[col])
     return Settings(_COSTS[col], _WIDTHS[row], _best_slope(margins, truth))
 
@@ -209,11 +218,6 @@ def _best_slope(margins: np.ndarray, truth: np.ndarray) -> float:
         right = couple(margins, slope)[truth, np.arange(len(truth))]
         losses.append(-np.log(right + 0.01).mean())
     return float(_SLOPES[np.argmin(losses)])
-
-
-def _mean_squared_distance(scale: np.ndarray) -> float:
-    """Between two standardised samples."""
-    return 2.0 * max(int(np.count_nonzero(scale)), 1)
 
 
 def _train(inputs: np.ndarray, labels: np.ndarray, **options: object) -> tuple[np.ndarray, Duels]:

@@ -37,13 +37,23 @@ def polygon_folds(labels: np.ndarray, groups: np.ndarray, count: int) -> np.ndar
     return folds
 
 
-def standardisation(spectra: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The centre and factor that give each band mean 0 and variance 1; a constant band gets 0."""
+def standardisation(spectra: np.ndarray, *, per_band: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    """The centre and factor that give each band mean 0 and variance 1; a constant band gets 0.
+
+    Without `per_band` all share one factor, and it is their mean variance that becomes 1.
+    """
     centre = spectra.mean(0, dtype=np.float64)
     spread = spectra.std(0, dtype=np.float64)
+    if not per_band:
+        spread[:] = np.sqrt(np.square(spread).mean())
     varies = spread > 1e-6 * np.abs(centre)
     scale = np.divide(1, spread, out=np.zeros_like(spread), where=varies)
     return centre.astype(np.float32), scale.astype(np.float32)
+
+
+def mean_squared_distance(scale: np.ndarray) -> float:
+    """Between two samples that were standardised with the factors `scale`."""
+    return 2.0 * max(int(np.count_nonzero(scale)), 1)
 
 
 def squared_distances(features: np.ndarray) -> np.ndarray:
@@ -56,7 +66,13 @@ def squared_distances(features: np.ndarray) -> np.ndarray:
     return np.maximum(distances, 0, out=distances)
 
 
-def best_region(merits: np.ndarray) -> tuple[int, ...]:
-    """The best cell of a grid, counting its neighbours too: a lone peak is usually luck."""
-    smoothed = ndimage.gaussian_filter(merits, 0.7, mode="nearest")
-    return tuple(int(i) for i in np.unravel_index(smoothed.round(9).argmax(), merits.shape))
+def best_region(accuracies: np.ndarray, usual: tuple[float, float]) -> tuple[int, int]:
+    """The best cell of a grid of settings.
+
+    With few polygons a lone peak is mostly luck. So a cell's neighbours count too, and a cell far
+    from the `usual` one has to be clearly better.
+    """
+    rows, cols = np.indices(accuracies.shape)
+    merits = ndimage.gaussian_filter(accuracies, 1.0, mode="nearest")
+    merits -= 0.004 * ((rows - usual[0]) ** 2 + (cols - usual[1]) ** 2)
+    return divmod(int(merits.round(9).argmax()), merits.shape[1])
