@@ -1,0 +1,159 @@
+"""Find where the pixels of an HS raster belong, by matching it to a PAN."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..context import Context
+from ..errors import InputError, RegistrationError
+from ..scene import Scene
+from ..window import Window, whole
+from .chips import prepare
+from .corrections import FEWEST_POINTS, KINDS, Fit, fit_all, shared_pixels, simplest
+from .offsets import rough_alignment, usable_windows
+from .tiepoints import Matcher, Matches
+from .warps import Warp, image_of
+
+TRANSFORMS = ("automatic", *KINDS)
+DEFAULT_MAX_SHIFT = 20
+LARGEST_MAX_SHIFT = 500
+SMALLEST_OVERLAP = 16  # HS pixels across
+
+_TIE_POINTS = 400
+_ROUNDS = 5
+_LEAST_CORRELATION = 0.5
+_LARGEST_ERROR = 0.5  # pixels
+_MOST_RIVALRY = 0.8
+_LEAST_AGREEMENT = 0.1
+_LEAST_EVIDENCE = 12  # unrelated pieces of real scenes reach about 10
+
+
+@dataclass(frozen=True, eq=False)
+class Registration:
+    """How an HS raster lines up with a PAN. Lengths are in HS pixels, as (rows, cols)."""
+
+    kind: str  # "shift", "affine" or "local"
+    correction: Warp  # from an HS pixel to the place on the HS's own grid where it belongs
+    places: np.ndarray  # (points, 2): the tie points, in the HS
+    offsets: np.ndarray  # (points, 2): the correction as measured there
+    residuals: np.ndarray  # (points, 2): `offsets`, less the correction that the others predict
+    correlations: np.ndarray  # (points,)
+    used: np.ndarray  # (points,) bool: passed every filter
+    held_out: dict[str, float]  # the RMSE of each kind that there were enough tie points for
+    band_weights: np.ndarray  # (bands,): the mix that imitates the PAN, up to gain and offset
+
+    @property
+    def rmse(self) -> float:
+        """The root mean square of the residuals of the tie points used."""
+        return self.held_out[self.kind]
+
+
+def register(
+    hs: Scene,
+    pan: Scene,
+    to_pan: Warp,
+    overlap: Window,
+    context: Context,
+    *,
+    transform: str = "automatic",
+    max_shift: int = DEFAULT_MAX_SHIFT,
+) -> Registration:
+    """Match `hs` to the first band of `pan`, or raise `RegistrationError` with the reason.
+
+    `to_pan` maps HS pixels to PAN pixels as the georeferencing has it, and `overlap` is the part
+    of the HS that this puts on the PAN. Only a few hundred small windows are ever read.
+    """
+    check_settings(transform, max_shift)
+    if min(overlap.shape) < SMALLEST_OVERLAP:
+        raise RegistrationError(
+            f"The rasters share only {overlap.width} x {overlap.height} HS pixels, and matching "
+            f"needs {SMALLEST_OVERLAP} x {SMALLEST_OVERLAP}: use rasters that share a larger area."
+        )
+    chips = prepare(hs, pan, to_pan, overlap)
+    guide, rivalry = rough_alignment(chips, overlap, max_shift, context.step(0.05, 0.3))
+    if rivalry > _MOST_RIVALRY:
+        raise _no_match("several offsets fit about equally well", max_shift)
+
+    covered = image_of(lambda r, c: guide.invert(*to_pan.invert(r, c)), whole(pan.shape))
+    region = covered.grow(0, hs.shape)
+    if min(region.shape) < SMALLEST_OVERLAP // 2:
+        raise _no_match("at the best offset the rasters barely overlap", max_shift)
+    spacing = float(np.clip((region.height * region.width / 200) ** 0.5, 5, 16))
+    side = int(np.clip(1.5 * spacing, 12, 24))
+    windows, components = usable_windows(
+        chips, region, side, spacing, _TIE_POINTS, context.step(0.3, 0.5)
+    )
+    matcher = Matcher(chips, windows, components)
+    for round_ in range(_ROUNDS):
+        start = 0.5 + 0.5 * round_ / _ROUNDS
+        matches = matcher.match(guide, context.step(start, start + 0.5 / _ROUNDS))
+        used, fits = _filter(matches, side, context)
+        if not fits:
+            break
+        best = simplest(fits)
+        before, guide = guide, best.warp(whole(hs.shape))
+        change = guide.move(best.places) - before.move(best.places)
+        if round_ and np.abs(change).mean() < 0.015:
+            break
+    shown = matches.testable
+    if not fits or used.sum() < _LEAST_AGREEMENT * shown.sum():
+        raise _no_match(f"only {used.sum()} of {shown.sum()} tie points agree", max_shift)
+    if _evidence(matcher.likeness(guide)[shown], matches.places[shown], side) < _LEAST_EVIDENCE:
+        raise _no_match("the best one is no better than chance gives", max_shift)
+
+    if transform not in (*fits, "automatic"):
+        raise RegistrationError(
+            f"The {transform} correction needs {FEWEST_POINTS[transform]} tie points and only "
+            f"{used.sum()} were found: set TRANSFORM to automatic."
+        )
+    chosen = fits.get(transform, best)
+    residuals = matches.offsets - chosen.offsets(matches.places)
+    residuals[used] = chosen.misses
+    return Registration(
+        chosen.kind,
+        chosen.warp(whole(hs.shape)),
+        *(a[shown] for a in (matches.places, matches.offsets, residuals, matches.correlations)),
+        used[shown],
+        {kind: float(np.sqrt(np.mean(fit.misses**2) * 2)) for kind, fit in fits.items()},
+        matcher.band_weights(),
+    )
+
+
+def check_settings(transform: str, max_shift: int) -> None:
+    """Refuse settings that `register` cannot use."""
+    if transform not in TRANSFORMS:
+        raise InputError(f"TRANSFORM is {transform!r}: use one of {', '.join(TRANSFORMS)}.")
+    if not 1 <= max_shift <= LARGEST_MAX_SHIFT:
+        raise InputError(f"MAX_SHIFT is {max_shift}: use 1 to {LARGEST_MAX_SHIFT} HS pixels.")
+
+
+def _filter(matches: Matches, side: int, context: Context) -> tuple[np.ndarray, dict[str, Fit]]:
+    """Keep the sure tie points that the others bear out, and fit every kind to them."""
+    places, offsets, errors, correlations, _ = matches
+    used = (correlations >= _LEAST_CORRELATION) & (errors <= _LARGEST_ERROR)
+    for attempt in range(4):
+        if used.sum() < FEWEST_POINTS["shift"]:
+            return used, {}
+        fits = fit_all(places[used], offsets[used], errors[used], side, context)
+        misses = np.hypot(*simplest(fits).misses.T)
+        wild = misses > np.clip(5 * np.median(misses), 0.3, 1.5)
+        if attempt == 3 or not wild.any():
+            break
+        used[used] = ~wild
+    return used, fits
+
+
+def _evidence(likeness: np.ndarray, places: np.ndarray, side: int) -> float:
+    """The textures' mean correlation, times the root of the number of distinct pixels."""
+    pixels = side**2 / shared_pixels(places, side).sum(1)
+    return float(likeness @ pixels / np.sqrt(pixels.sum()))
+
+
+def _no_match(reason: str, max_shift: int) -> RegistrationError:
+    return RegistrationError(
+        f"The HS raster and the PAN have no trustworthy match ({reason}): check that both show "
+        f"the same ground with visible detail, and raise MAX_SHIFT if they may be more than "
+        f"{max_shift} HS pixels apart."
+    )
