@@ -1,1 +1,42 @@
-"""Classification without QGIS."""
+"""Classification in Python, with or without QGIS. Only the names in `__all__` are kept stable."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import (
+    CancelledError,
+    InputError,
+    MissingPackageError,
+    OutputError,
+    RegistrationError,
+    SpectralSpatialError,
+)
+from .feedback import Feedback
+
+if TYPE_CHECKING:
+    from .jobs.api import apply_model, classify_raster
+    from .jobs.run import Result
+
+__all__ = [
+    "CancelledError",
+    "Feedback",
+    "InputError",
+    "MissingPackageError",
+    "OutputError",
+    "RegistrationError",
+    "Result",
+    "SpectralSpatialError",
+    "apply_model",
+    "classify_raster",
+]
+
+# Imported on first use, so that starting QGIS does not load scipy.
+_LAZY = {"Result": ".jobs.run", "apply_model": ".jobs.api", "classify_raster": ".jobs.api"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(_LAZY[name], __name__), name)

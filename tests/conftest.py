@@ -23,3 +23,11 @@ def data():
         return Path(folder).resolve()
     stop = pytest.fail if os.environ.get("CI") else pytest.skip
     return stop("SPECTRALSPATIAL_DATA does not name the folder of real scenes")
+
+
+@pytest.fixture(scope="session")
+def toy(tmp_path_factory):
+    """A small scene on disk, shared by all tests: do not change its files."""
+    from toy import make_toy
+
+    return make_toy(tmp_path_factory.mktemp("toy"))

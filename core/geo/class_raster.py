@@ -98,7 +98,7 @@ class ClassRaster:
         return codes, valid
 
     def legend(self, context: Context) -> Legend:
-        """The codes that occur or that we wrote, with the file's names and colours if it has any."""
+        """The codes that occur or that we wrote, with any names and colours in the file."""
         band = self.raster.info.bands[0]
         prefix = _NAME_KEY.format("")
         ours = {
@@ -134,7 +134,7 @@ class ClassRaster:
 
     def _not_classes(self, reason: str) -> InputError:
         return InputError(
-            f"'{self.raster.name}' {reason}, so it is not a class raster: choose the classified map."
+            f"'{self.raster.name}' {reason}, so it is not a class raster: choose the class map."
         )
 
 

@@ -67,7 +67,7 @@ def make_legend(features: Features, context: Context) -> tuple[Legend, list[Clas
 
 
 def _check(features: Features, keys: Sequence[ClassKey], filled: int) -> None:
-    where = f"The field '{features.field}' of '{features.name}'"
+    where = f"The field '{features.class_field}' of '{features.name}'"
     fix = "choose the field that holds each feature's class"
     if not keys:
         raise InputError(f"{where} is empty: fill in the classes, or {fix}.")
@@ -79,7 +79,7 @@ def _check(features: Features, keys: Sequence[ClassKey], filled: int) -> None:
     numbers = not any(isinstance(key, str) for key in keys)
     many = len(keys) > (_ID_LIKE_NUMBERS if numbers else _ID_LIKE_NAMES)
     parts = sum(len(shapes) for shapes in features.parts)
-    row_numbers = features.field.lower() in _ROW_NUMBER_FIELDS and len(keys) == filled > 2
+    row_numbers = features.class_field.lower() in _ROW_NUMBER_FIELDS and len(keys) == filled > 2
     if row_numbers or (many and len(keys) > 0.8 * max(filled, parts)):
         raise InputError(
             f"{where} looks like an id or a measurement, with {len(keys)} different values in "

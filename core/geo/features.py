@@ -30,7 +30,7 @@ class Features:
     """One entry per feature in `ids`, `values` and `parts`."""
 
     name: str
-    field: str
+    class_field: str
     crs: str
     ids: Sequence[int]
     values: Sequence[object]

@@ -6,7 +6,7 @@ import os
 import threading
 import zipfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Union
 
@@ -61,7 +61,7 @@ class Raster:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Another machine opens the same file anew."""
-        return Raster, (self.source,)
+        return Raster, (replace(self.source, path=self.path),)
 
     @property
     def files(self) -> list[str]:
@@ -151,7 +151,7 @@ class Raster:
             raise _choose_one(self.name, info.subdatasets)
         if info.dtype.kind == "c":
             raise InputError(
-                f"'{self.name}' holds complex numbers: convert it to real values, such as amplitude."
+                f"'{self.name}' holds complex numbers: convert it to real values first."
             )
         # GDAL reads zeros, without a word, past the end of an ENVI file.
         if info.envi and os.path.isfile(self.path) and info.envi.get("file_compression") != "1":

@@ -105,5 +105,9 @@ def predict_at(
 
 
 def _even(length: int, side: int) -> int:
-    """The tile length, at most `side`, that cuts `length` into equal parts."""
-    return math.ceil(length / math.ceil(length / side))
+    """A tile length, at most `side`, that cuts `length` evenly along the output's blocks."""
+    if length <= side:
+        return length
+    block = 64 if side >= 256 else _SMALLEST_SIDE
+    blocks = math.ceil(length / block)
+    return block * math.ceil(blocks / math.ceil(blocks / max(side // block, 1)))

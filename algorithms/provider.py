@@ -1,0 +1,43 @@
+"""The Processing provider."""
+
+from __future__ import annotations
+
+import importlib
+import pkgutil
+from pathlib import Path
+
+from qgis.core import QgsProcessingProvider
+from qgis.PyQt.QtGui import QIcon
+
+from .support.algorithm import ICONS, Algorithm, tr
+
+
+class Provider(QgsProcessingProvider):
+    def id(self) -> str:
+        return "spectralspatial"
+
+    def name(self) -> str:
+        return tr("Spectral-spatial classification")
+
+    def icon(self) -> QIcon:
+        return QIcon(self.svgIconPath())
+
+    def svgIconPath(self) -> str:
+        return str(ICONS / "plugin.svg")
+
+    def supportedOutputRasterLayerExtensions(self) -> list[str]:
+        return ["tif", "tiff"]
+
+    def supportedOutputVectorLayerExtensions(self) -> list[str]:
+        return ["gpkg", "geojson", "shp"]
+
+    def supportsNonFileBasedOutput(self) -> bool:
+        return False
+
+    def loadAlgorithms(self) -> None:
+        """Each module in this folder holds the algorithm whose id is the module's name."""
+        for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
+            for value in vars(importlib.import_module(f".{module.name}", __package__)).values():
+                is_algorithm = isinstance(value, type) and issubclass(value, Algorithm)
+                if is_algorithm and module.name == value.ID:
+                    self.addAlgorithm(value())

@@ -1,0 +1,39 @@
+"""Mistakes that can be seen before an algorithm runs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterRasterLayer,
+)
+
+from ...core.errors import SpectralSpatialError
+from ...core.geo.raster import Raster
+from .form import tr
+
+_LAYERS = (QgsProcessingParameterRasterLayer, QgsProcessingParameterFeatureSource)
+
+
+def problem_with(
+    algorithm: QgsProcessingAlgorithm, parameters: dict[str, Any], context: QgsProcessingContext
+) -> str:
+    """One sentence on the first mistake, or "" if there is none."""
+    for definition in algorithm.parameterDefinitions():
+        value = parameters.get(definition.name())
+        if definition.checkValueIsAcceptable(value, context):
+            continue
+        if not (isinstance(definition, _LAYERS) and isinstance(value, str) and value):
+            return tr("{title} ({name}) is missing or has a wrong value: {about}").format(
+                title=definition.description(), name=definition.name(), about=definition.help()
+            )
+        # QGIS cannot open it. We may, as with an ENVI header; if not, we can say why.
+        if isinstance(definition, QgsProcessingParameterRasterLayer):
+            try:
+                Raster(value).close()
+            except SpectralSpatialError as error:
+                return str(error)
+    return ""

@@ -1,0 +1,127 @@
+"""Parameters that several algorithms have."""
+
+from __future__ import annotations
+
+from .form import HTML_FILES, JSON_FILES, MODEL_FILES, Form
+
+
+def add_input(form: Form) -> None:
+    form.raster(
+        "INPUT",
+        "Hyperspectral raster",
+        "A hyperspectral or multispectral raster. Empty, constant and bad bands are left out.",
+    )
+
+
+def add_pan(form: Form) -> None:
+    form.raster(
+        "PAN",
+        "Panchromatic raster (training must line up with it)",
+        "A sharper one-band raster of the same place. The map is then made on its grid, where the "
+        "two rasters overlap. Training and validation features are taken to line up with it.",
+        optional=True,
+    )
+    form.flag(
+        "COREGISTER",
+        "Co-register to the panchromatic raster first",
+        "Finds and corrects any offset between the two rasters. Switch it off if they already "
+        "line up, or if matching fails and you trust their georeferencing.",
+        True,
+    )
+
+
+def add_training(form: Form) -> None:
+    form.features(
+        "TRAINING",
+        "Training polygons or points",
+        "Examples of every class, in any CRS. Several small polygons in different places teach "
+        "more than one large one.",
+    )
+    form.class_field("TRAINING")
+
+
+def add_bands(form: Form) -> None:
+    form.text(
+        "BANDS",
+        "Bands to use",
+        "Band numbers and ranges, such as 1-100, 120-200. Leave it empty to use all bands.",
+    )
+
+
+def add_seed(form: Form) -> None:
+    form.number(
+        "SEED",
+        "Random seed",
+        "The same input and seed always give the same result.",
+        0,
+        least=0,
+        whole=True,
+    )
+
+
+def add_limits(form: Form) -> None:
+    form.number(
+        "MEMORY",
+        "Memory limit (MB)",
+        "How much memory to use besides QGIS's own. Larger rasters are worked on in tiles.",
+        1024,
+        least=64,
+        whole=True,
+    )
+    form.number(
+        "THREADS",
+        "Threads (0 for all cores)",
+        "How many processor cores to use. It changes the speed and never the result.",
+        0,
+        least=0,
+        whole=True,
+    )
+
+
+def add_scheduler(form: Form) -> None:
+    form.text(
+        "SCHEDULER",
+        "Dask scheduler address",
+        "Such as tcp://host:8786. Sends the tiles to a cluster that you trust, whose workers see "
+        "the same files and have the spectralspatial package. Leave it empty to work here.",
+    )
+
+
+def add_maps(form: Form) -> None:
+    form.raster_output("OUTPUT", "Classification", "A GeoTIFF with class names and colours.")
+    form.raster_output(
+        "CONFIDENCE",
+        "Confidence",
+        "How sure the method is of each pixel's class, from 0 to 1.",
+        optional=True,
+    )
+    form.raster_output(
+        "PROBABILITIES",
+        "Class probabilities",
+        "One band for each class, named after it. The bands of a pixel add up to 1.",
+        optional=True,
+    )
+
+
+def add_accuracy(form: Form, *, optional_report: bool = True) -> None:
+    form.file_output(
+        "REPORT",
+        "Accuracy report",
+        "A page with the confusion matrix, the accuracy and area of each class, and warnings.",
+        HTML_FILES,
+        optional=optional_report,
+    )
+    form.file_output(
+        "METRICS", "Accuracy figures", "The report's figures, for scripts.", JSON_FILES
+    )
+    form.number_output("OVERALL_ACCURACY", "Overall accuracy (0 to 1)")
+    form.number_output("KAPPA", "Kappa")
+
+
+def add_saved_model(form: Form) -> None:
+    form.file_output(
+        "OUTPUT_MODEL",
+        "Saved model",
+        "Keeps what was learned, so that 'Apply a saved model' can map other rasters with it.",
+        MODEL_FILES,
+    )

@@ -1,0 +1,121 @@
+"""Declare an algorithm's parameters and outputs. Titles and help are translated here."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingOutputNumber,
+    QgsProcessingParameterBoolean,
+    QgsProcessingParameterEnum,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterField,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterNumber,
+    QgsProcessingParameterRasterDestination,
+    QgsProcessingParameterRasterLayer,
+    QgsProcessingParameterString,
+    QgsProcessingParameterVectorDestination,
+)
+from qgis.PyQt.QtCore import QCoreApplication
+
+from . import compat
+
+HTML_FILES = "HTML files (*.html)"
+JSON_FILES = "JSON files (*.json)"
+MODEL_FILES = "Saved models (*.ssmodel)"
+
+
+def tr(text: str) -> str:
+    return QCoreApplication.translate("spectralspatial", text)
+
+
+class Form:
+    """Each method takes a parameter's name, its title and its help.
+
+    Settings (numbers, choices, flags and text) are advanced unless stated otherwise.
+    """
+
+    def __init__(self, algorithm: QgsProcessingAlgorithm) -> None:
+        self.algorithm = algorithm
+
+    def add(self, parameter: Any, about: str, *, advanced: bool = False) -> None:
+        parameter.setHelp(tr(about))
+        if advanced:
+            parameter.setFlags(parameter.flags() | compat.ADVANCED)
+        self.algorithm.addParameter(parameter)
+
+    def raster(self, name: str, title: str, about: str, *, optional: bool = False) -> None:
+        self.add(QgsProcessingParameterRasterLayer(name, tr(title), optional=optional), about)
+
+    def features(self, name: str, title: str, about: str, *, optional: bool = False) -> None:
+        kinds = [compat.POLYGONS, compat.POINTS]
+        parameter = QgsProcessingParameterFeatureSource(name, tr(title), kinds, optional=optional)
+        self.add(parameter, about)
+
+    def class_field(self, layer: str, *, optional: bool = False) -> None:
+        self.add(
+            QgsProcessingParameterField(
+                "CLASS_FIELD", tr("Class field"), parentLayerParameterName=layer, optional=optional
+            ),
+            "The field that holds each feature's class, as a whole number or a name.",
+        )
+
+    def number(
+        self,
+        name: str,
+        title: str,
+        about: str,
+        default: float | None,
+        *,
+        least: float | None = None,
+        most: float | None = None,
+        whole: bool = False,
+        advanced: bool = True,
+    ) -> None:
+        """With no default, the number may be left unset."""
+        kind = compat.INTEGER if whole else compat.DOUBLE
+        parameter = QgsProcessingParameterNumber(name, tr(title), kind, default, default is None)
+        if least is not None:
+            parameter.setMinimum(least)
+        if most is not None:
+            parameter.setMaximum(most)
+        self.add(parameter, about, advanced=advanced)
+
+    def choice(
+        self, name: str, title: str, about: str, options: Iterable[str], *, advanced: bool = True
+    ) -> None:
+        """The first option is the default. Their order is part of the interface."""
+        parameter = QgsProcessingParameterEnum(name, tr(title), list(map(tr, options)), False, 0)
+        self.add(parameter, about, advanced=advanced)
+
+    def flag(
+        self, name: str, title: str, about: str, default: bool, *, advanced: bool = True
+    ) -> None:
+        self.add(QgsProcessingParameterBoolean(name, tr(title), default), about, advanced=advanced)
+
+    def text(self, name: str, title: str, about: str, *, advanced: bool = True) -> None:
+        parameter = QgsProcessingParameterString(name, tr(title), optional=True)
+        self.add(parameter, about, advanced=advanced)
+
+    def raster_output(self, name: str, title: str, about: str, *, optional: bool = False) -> None:
+        kind = QgsProcessingParameterRasterDestination
+        self.add(kind(name, tr(title), None, optional, not optional), about)
+
+    def vector_output(
+        self, name: str, title: str, about: str, geometry: Any, *, optional: bool = False
+    ) -> None:
+        """`geometry` is `compat.POINTS` or `compat.POLYGONS`."""
+        kind = QgsProcessingParameterVectorDestination
+        self.add(kind(name, tr(title), geometry, None, optional, not optional), about)
+
+    def file_output(
+        self, name: str, title: str, about: str, files: str, *, optional: bool = True
+    ) -> None:
+        kind = QgsProcessingParameterFileDestination
+        self.add(kind(name, tr(title), tr(files), None, optional, not optional), about)
+
+    def number_output(self, name: str, title: str) -> None:
+        self.algorithm.addOutput(QgsProcessingOutputNumber(name, tr(title)))

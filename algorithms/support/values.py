@@ -1,0 +1,165 @@
+"""The values that an algorithm was given, in the terms of `core`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from contextlib import AbstractContextManager
+from typing import Any, TypeVar
+
+from qgis.core import (
+    QgsProcessingAlgorithm,
+    QgsProcessingContext,
+    QgsProcessingFeatureSourceDefinition,
+    QgsProcessingFeedback,
+    QgsProcessingParameterFeatureSource,
+    QgsProcessingParameterFileDestination,
+    QgsProcessingParameterRasterLayer,
+    QgsVectorLayer,
+)
+
+from ...core.context import Context
+from ...core.errors import InputError
+from ...core.feedback import Feedback
+from ...core.geo.features import Features, read_features
+from ...core.geo.raster import RasterSource
+from ...core.jobs.runtime import running
+from . import layers
+from .styling import style_when_loaded
+
+Option = TypeVar("Option")
+
+
+class _Log(Feedback):
+    def __init__(self, feedback: QgsProcessingFeedback) -> None:
+        self._feedback = feedback
+
+    def info(self, message: str) -> None:
+        self._feedback.pushInfo(message)
+
+    def warn(self, message: str) -> None:
+        self._feedback.pushWarning(message)
+
+    def progress(self, fraction: float) -> None:
+        self._feedback.setProgress(100 * fraction)
+
+    def cancelled(self) -> bool:
+        return self._feedback.isCanceled()
+
+
+class Values:
+    """Made on QGIS's main thread, the only one that may touch layers; then read on any."""
+
+    def __init__(
+        self,
+        algorithm: QgsProcessingAlgorithm,
+        parameters: dict[str, Any],
+        context: QgsProcessingContext,
+    ) -> None:
+        self.algorithm, self.parameters, self.context = algorithm, parameters, context
+        self.results: dict[str, Any] = {}  # the outputs that were asked for
+        self._rasters: dict[str, RasterSource] = {}
+        self._sources: dict[str, tuple[Any, str, layers.Styles]] = {}
+        for definition in algorithm.parameterDefinitions():
+            name = definition.name()
+            if not self.given(name):
+                continue
+            if isinstance(definition, QgsProcessingParameterRasterLayer):
+                layer = algorithm.parameterAsRasterLayer(parameters, name, context)
+                # Where QGIS cannot open it, as with an ENVI header, we may, or can say why not.
+                usable = layer is not None and layer.isValid()
+                source = layers.raster_source(layer) if usable else RasterSource(self.text(name))
+                self._rasters[name] = source
+            elif isinstance(definition, QgsProcessingParameterFeatureSource):
+                self._sources[name] = self._open_source(name)
+
+    def given(self, name: str) -> bool:
+        value = self.parameters.get(name)
+        is_null = hasattr(value, "isNull") and value.isNull()
+        return not (value is None or is_null or (isinstance(value, str) and not value))
+
+    def running(self, feedback: QgsProcessingFeedback) -> AbstractContextManager[Context]:
+        """The run's context, with those of SEED, MEMORY and THREADS that the algorithm has."""
+        names = [n for n in ("SEED", "MEMORY", "THREADS") if self.algorithm.parameterDefinition(n)]
+        return running(_Log(feedback), **{name.lower(): self.integer(name) for name in names})
+
+    def raster(self, name: str) -> RasterSource:
+        return self._rasters[name]
+
+    def optional_raster(self, name: str) -> RasterSource | None:
+        return self._rasters.get(name)
+
+    def features(self, name: str) -> Features:
+        """The layer's features, with their classes from CLASS_FIELD."""
+        source, file, styles = self._sources[name]
+        class_field = self.text("CLASS_FIELD")
+        if source is None:  # such as a CSV file, whose coordinate columns QGIS does not look for
+            return read_features(file or self.text(name), class_field)
+        features = layers.read_source(source, class_field, file, styles)
+        if not features.ids:
+            raise InputError(
+                f"'{features.name}' has no features: draw some, or check the layer's filter and "
+                "'Selected features only'."
+            )
+        return features
+
+    def optional_features(self, name: str) -> Features | None:
+        return self.features(name) if name in self._sources else None
+
+    def integer(self, name: str) -> int:
+        return self.algorithm.parameterAsInt(self.parameters, name, self.context)
+
+    def number(self, name: str) -> float:
+        return self.algorithm.parameterAsDouble(self.parameters, name, self.context)
+
+    def optional_integer(self, name: str) -> int | None:
+        return self.integer(name) if self.given(name) else None
+
+    def optional_number(self, name: str) -> float | None:
+        return self.number(name) if self.given(name) else None
+
+    def flag(self, name: str) -> bool:
+        return self.algorithm.parameterAsBoolean(self.parameters, name, self.context)
+
+    def choice(self, name: str, options: Iterable[Option]) -> Option:
+        """The entry of `options` at the place of the chosen one."""
+        return list(options)[self.algorithm.parameterAsEnum(self.parameters, name, self.context)]
+
+    def text(self, name: str) -> str:
+        value = self.parameters.get(name)
+        if isinstance(value, (list, tuple)):  # band numbers from a script
+            return ",".join(map(str, value))
+        return self.algorithm.parameterAsString(self.parameters, name, self.context) or ""
+
+    def output(self, name: str) -> str:
+        """The path to write to, or "" if that output was not asked for."""
+        definition = self.algorithm.parameterDefinition(name)
+        is_file = isinstance(definition, QgsProcessingParameterFileDestination)
+        read = (
+            self.algorithm.parameterAsFileOutput
+            if is_file
+            else self.algorithm.parameterAsOutputLayer
+        )
+        if name not in self.results and (path := read(self.parameters, name, self.context)):
+            self.results[name] = path
+            style_when_loaded(path, self.context)
+        return self.results.get(name, "")
+
+    def _open_source(self, name: str) -> tuple[Any, str, layers.Styles]:
+        value = self.parameters[name]
+        if isinstance(value, QgsProcessingFeatureSourceDefinition):
+            value = value.source.staticValue()
+        source = self.algorithm.parameterAsSource(self.parameters, name, self.context)
+        layer = value
+        if not isinstance(value, QgsVectorLayer):
+            layer = self.algorithm.parameterAsVectorLayer({name: value}, name, self.context)
+        if source is None or layer is None:
+            return source, "", {}
+        if not layer.isSpatial():
+            return None, layers.file_of(layer), {}
+        styled = layer
+        if (
+            self.context.temporaryLayerStore().mapLayer(layer.id())
+            and layer.providerType() == "ogr"
+        ):
+            styled = QgsVectorLayer(layer.source())  # Processing opens files without their style
+        return source, layers.file_of(layer), layers.class_styles(styled, self.text("CLASS_FIELD"))

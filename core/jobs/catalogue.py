@@ -1,0 +1,50 @@
+"""The methods by name."""
+
+from __future__ import annotations
+
+import dataclasses
+import importlib
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from ..methods.base import Method
+
+
+class Entry(NamedTuple):
+    """A method. Its name is that of its module in `methods`."""
+
+    title: str
+    class_name: str
+    takes_pan: bool = False
+    saves: bool = False
+
+
+METHODS = {
+    "default": Entry("Default spectral-spatial", "DefaultMethod", takes_pan=True, saves=True),
+    "svm": Entry("Pixel SVM", "SvmMethod", saves=True),
+    "erw": Entry("Extended random walker", "ErwMethod"),
+    "cras": Entry("Superpixel affinity scores", "CrasMethod"),
+    "ssd": Entry("Set-to-set distance", "SsdMethod"),
+    "sdssc": Entry("Superpixel set distance", "SdsscMethod"),
+    "selflearning": Entry("HS + PAN self-learning", "SelfLearningMethod", takes_pan=True),
+}
+
+
+def method_module(name: str) -> ModuleType:
+    if name not in METHODS:
+        raise InputError(f"There is no method '{name}': choose one of {', '.join(METHODS)}.")
+    return importlib.import_module(f"..methods.{name}", __package__)
+
+
+def make_method(name: str, **settings: Any) -> Method:
+    kind = getattr(method_module(name), METHODS[name].class_name)
+    known = [field.name for field in dataclasses.fields(kind)]
+    for setting in settings.keys() - set(known):
+        raise InputError(
+            f"The method '{name}' has no setting '{setting}': its settings are "
+            f"{', '.join(known) or 'none'}."
+        )
+    return kind(**settings)

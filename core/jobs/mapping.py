@@ -1,0 +1,119 @@
+"""Score every tile of a scene and write the class, confidence and probability rasters."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..context import Context
+from ..geo.backend import Band
+from ..geo.class_raster import ClassWriter
+from ..geo.grid import Grid
+from ..geo.output import RASTER, Outputs, PathLike
+from ..geo.styles import write_ramp_style, xml_text
+from ..geo.writing import GeoTiff
+from ..legend import Legend
+from ..methods.base import Model
+from ..pair import Pair
+from ..samples import Samples
+from ..scene import Scene
+from ..window import Window
+from .cluster import Cluster
+from .tiles import plan_tiles, score_window, tile_bytes
+
+_NO_SCORE = -1.0
+
+
+class MapFiles(NamedTuple):
+    """Where the rasters are written until the run has succeeded."""
+
+    classes: Path
+    confidence: Path | None = None
+    probabilities: Path | None = None
+
+
+class Finished(NamedTuple):
+    """One tile of each raster."""
+
+    labels: np.ndarray
+    valid: np.ndarray
+    confidence: np.ndarray | None
+    probabilities: np.ndarray | None
+
+
+@dataclass(frozen=True)
+class TileWork:
+    """All that it takes to finish any tile, on this machine or another."""
+
+    scene: Scene | Pair
+    model: Model
+    anchors: Samples
+    confidence: bool
+    probabilities: bool
+
+    def __call__(self, window: Window, context: Context) -> Finished:
+        _, scores, valid = score_window(self.scene, self.model, self.anchors, window, context)
+        labels = scores.argmax(-1)
+        scores[~valid] = _NO_SCORE
+        return Finished(
+            labels.astype(np.int16),
+            valid,
+            np.take_along_axis(scores, labels[..., None], -1) if self.confidence else None,
+            scores if self.probabilities else None,
+        )
+
+
+def claim_maps(
+    outputs: Outputs, output: PathLike, confidence: PathLike | None, probabilities: PathLike | None
+) -> MapFiles:
+    return MapFiles(
+        outputs.claim(output, RASTER),
+        outputs.optional(confidence, RASTER),
+        outputs.optional(probabilities, RASTER),
+    )
+
+
+def write_maps(
+    scene: Scene | Pair,
+    model: Model,
+    anchors: Samples,
+    grid: Grid,
+    legend: Legend,
+    files: MapFiles,
+    context: Context,
+    cluster: Cluster | None = None,
+) -> None:
+    windows = plan_tiles(scene.shape, model.footprint, context.memory)
+    work = TileWork(scene, model, anchors, bool(files.confidence), bool(files.probabilities))
+    with ExitStack() as stack:
+
+        def scores_file(path: Path | None, names: tuple[str, ...]) -> GeoTiff | None:
+            if path is None:
+                return None
+            write_ramp_style(path)
+            bands = [Band(xml_text(name), nodata=_NO_SCORE) for name in names]
+            return stack.enter_context(GeoTiff(path, grid, bands, np.float32, context, windows))
+
+        classes = ClassWriter(files.classes, grid, legend, context, windows)
+        stack.enter_context(classes)
+        confidence = scores_file(files.confidence, ("confidence",))
+        probabilities = scores_file(files.probabilities, legend.names)
+        tiles = cluster.map(work, windows, context) if cluster else _here(work, windows, context)
+        for tile, window in zip(stack.enter_context(closing(tiles)), windows):
+            classes.write_labels(window, tile.labels, tile.valid)
+            for file, values in (confidence, tile.confidence), (probabilities, tile.probabilities):
+                if file is not None and values is not None:
+                    file.write(window, values)
+
+
+def _here(
+    work: TileWork, windows: list[Window], context: Context
+) -> Generator[Finished, None, None]:
+    worker = context if len(windows) == 1 else context.worker()
+    size = tile_bytes(windows[0], work.scene.shape, work.model.footprint)
+    yield from context.map(lambda window: work(window, worker), windows, item_bytes=size)
