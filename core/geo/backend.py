@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import importlib.util
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cache
@@ -64,7 +64,7 @@ class RasterInfo:
 class Table:
     """One vector layer, column by column."""
 
-    geometries: Sequence[Geometry | None]
+    geometries: Iterable[Geometry | None]  # gone through once
     columns: Mapping[str, Sequence[Any]]
     crs: str
     ids: Sequence[int] = ()

@@ -271,7 +271,7 @@ def write_table(path: str, driver: str, kind: str, table: Table) -> None:
             feature = ogr.Feature(layer.GetLayerDefn())
             feature.SetGeometryDirectly(ogr.CreateGeometryFromJson(json.dumps(geometry)))
             for index, value in enumerate(values):
-                feature.SetField2(index, value)
+                feature.SetField(index, value)
             layer.CreateFeature(feature)
         layer.CommitTransaction()
         del layer, dataset

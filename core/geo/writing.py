@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
@@ -83,7 +83,7 @@ def _checksum(values: np.ndarray) -> int:
 
 
 def write_features(
-    path: Path, kind: str, geometries: Sequence[Geometry], columns: Mapping[str, Any], crs: str
+    path: Path, kind: str, geometries: Iterable[Geometry], columns: Mapping[str, Any], crs: str
 ) -> None:
     """Write GeoJSON-like geometries of one `kind`, with columns of numbers or text."""
     driver = VECTOR_DRIVERS[path.suffix.lower()]
