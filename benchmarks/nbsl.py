@@ -1,0 +1,53 @@
+"""Neighbour-based self-learning (NBSL), the baseline of Lu et al. (2016), after Dopido et al."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import checkout  # noqa: F401
+import numpy as np
+from scipy import ndimage
+from spectralspatial.core.context import Context
+from spectralspatial.core.methods.selflearning import automatic_batch
+from spectralspatial.core.methods.selflearning_learner import Learner
+from spectralspatial.core.methods.selflearning_queries import query
+from spectralspatial.core.methods.svm import SvmModel
+from spectralspatial.core.samples import Samples
+from spectralspatial.core.scene import Scene
+from spectralspatial.core.window import whole
+
+
+@dataclass(frozen=True)
+class NbslMethod:
+    """The SVM, batch and queries of `selflearning`, with candidates from neighbours, not segments.
+
+    A candidate shares a side with a labelled or self-labelled pixel of its predicted class. The
+    scene is read whole.
+    """
+
+    strategy: str = "bt"
+    iterations: int = 20
+
+    def fit(self, scene: Scene, samples: Samples, context: Context) -> SvmModel:
+        tile = scene.read(whole(scene.shape))
+        known = np.full(scene.shape, -1)
+        known[samples.rows, samples.cols] = samples.labels
+        first = tile.spectra[samples.rows, samples.cols], samples.labels, samples.groups
+        learner = Learner(*first, samples.class_count, context)
+        batch = automatic_batch(len(samples))
+        for _ in range(self.iterations):
+            rows, cols = np.nonzero(ndimage.binary_dilation(known >= 0) & (known < 0) & tile.valid)
+            spectra = tile.spectra[rows, cols]
+            labels = learner.machine.labels(spectra)
+            beside = np.pad(known, 1, constant_values=-1)[
+                rows[:, None] + [0, 2, 1, 1], cols[:, None] + [1, 1, 0, 2]
+            ]
+            found = np.flatnonzero((beside == labels[:, None]).any(1))
+            if len(found) == 0:
+                break
+            added = found[
+                query(self.strategy, learner.machine, spectra[found], labels[found], batch, context)
+            ]
+            known[rows[added], cols[added]] = labels[added]
+            learner.learn(spectra[added], labels[added], context)
+        return SvmModel(learner.machine)
