@@ -8,13 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..accuracy.findings import CROSS_VALIDATION, VALIDATION, Findings, metrics_json
-from ..accuracy.folds import (
-    NEVER_TESTED,
-    assign_folds,
-    join_touching,
-    shared_pixels,
-    training_distance,
-)
+from ..accuracy.folds import fold_distance, plan_folds, shared_pixels, training_distance
 from ..accuracy.metrics import measure
 from ..accuracy.report import counted, report_html
 from ..accuracy.tables import percent
@@ -24,16 +18,13 @@ from ..geo.bands import describe_bands
 from ..geo.class_raster import ClassRaster
 from ..geo.labelled import Labelled
 from ..legend import Legend
-from ..methods.base import Method
-from ..pair import Pair
 from ..samples import Samples
-from ..scene import Scene
+from .cross_validation import cross_validate
 from .imagery import Rasters
 from .matching import match_classes
 from .run import Run
 from .tally import tally_map
-from .tiles import predict_at
-from .training_facts import describe_training, training_warnings
+from .training_facts import describe_training, touching_warnings, training_warnings
 
 
 def evaluate(
@@ -46,34 +37,17 @@ def evaluate(
     detailed = bool(report or metrics)
     if run.validation is None and not detailed:
         return None
-    joined = join_touching(run.training.samples) if detailed else run.training.samples
     if run.validation is None:
-        findings = _cross_validated(run, joined, context.step(0, 0.97))
+        findings = _cross_validated(run, context.step(0, 0.97))
     else:
         findings = _validated(run, run.validation, context.step(0, 0.8), detailed)
     if detailed:
-        joined = replace(joined, class_count=len(findings.legend))
-        facts = describe_training(run.imagery.spectra, run.training, joined, context)
+        facts = describe_training(run.imagery.spectra, run.training, len(findings.legend), context)
         warnings = training_warnings(run.training.legend, facts, run.validation is None)
         findings = replace(findings, training=facts, warnings=findings.warnings + warnings)
     publish(findings, report, metrics, context)
     accuracy = findings.accuracy
     return accuracy and (accuracy.overall.value, accuracy.kappa and accuracy.kappa.value)
-
-
-def cross_validate(
-    method: Method, scene: Scene | Pair, samples: Samples, folds: np.ndarray, context: Context
-) -> np.ndarray:
-    """The label of each sample on a map made without its fold, which neither fits nor anchors."""
-    mapped = np.full(len(samples), NEVER_TESTED, np.int32)
-    count = int(folds.max()) + 1
-    for fold in range(count):
-        step = context.quiet().step(fold / count, (fold + 1) / count)
-        training, tested = samples.take(folds != fold), samples.take(folds == fold)
-        model = method.fit(scene, training, step.step(0, 0.5))
-        scores = predict_at(scene, model, training, tested, step.step(0.5, 1))
-        mapped[folds == fold] = scores.argmax(1)
-    return mapped
 
 
 def publish(
@@ -131,25 +105,26 @@ def _validated(run: Run, validation: Labelled, context: Context, detailed: bool)
     )
 
 
-def _cross_validated(run: Run, joined: Samples, context: Context) -> Findings:
-    findings = _read_map(run, run.training.legend, context.step(0, 0.02))[0]
-    folds = assign_folds(joined, context.seed)
-    tested, count = folds != NEVER_TESTED, int(folds.max()) + 1
-    if not tested.any():
+def _cross_validated(run: Run, context: Context) -> Findings:
+    legend, samples = run.training.legend, run.training.samples
+    findings = _read_map(run, legend, context.step(0, 0.02))[0]
+    folds = plan_folds(samples, context.seed)
+    if folds.count == 0:
         return findings
-    context.info(f"Cross-validating: the method is run {count} more times.")
+    context.info(f"Cross-validating: the method is run {folds.count} more times.")
     try:
         mapped = cross_validate(
-            run.method, run.imagery.scene, run.training.samples, folds, context.step(0.02, 1)
+            run.method, run.imagery.scene, samples, folds, context.step(0.02, 1)
         )
     except InputError as error:
         return replace(findings, warnings=[f"Cross-validation failed. {error}"])
     return replace(
         findings,
         estimate=CROSS_VALIDATION,
-        accuracy=measure(joined.take(tested), mapped[tested]),
-        folds=count,
-        distance=training_distance(joined, joined, folds),
+        accuracy=measure(folds.units.take(folds.tested), mapped),
+        folds=folds.count,
+        distance=fold_distance(folds),
+        warnings=touching_warnings(legend, folds),
     )
 
 

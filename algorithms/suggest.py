@@ -1,0 +1,66 @@
+"""Where to draw the next training polygons."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from .support import common, compat
+from .support.algorithm import Algorithm
+from .support.form import Form
+
+if TYPE_CHECKING:
+    from ..core.context import Context
+    from .support.values import Values
+
+
+class Suggest(Algorithm):
+    ID = "suggest"
+    TITLE = "Suggest training areas"
+    GROUP = "accuracy"
+    TAGS = "active learning, training, samples, uncertainty, label, field work"
+    HELP = (
+        "Finds small segments whose labels would improve the map most. They stand for parts of "
+        "the scene that the classifier is unsure of, and are unlike each other and unlike your "
+        "training so far.\n\n"
+        "Go through them by rank. Copy each one that you can identify into your training layer, "
+        "give it its class, and classify again. The fields class_1 and class_2 are only the "
+        "classifier's two best guesses.\n\n"
+        "Do not use them for validation: they are not a random sample."
+    )
+
+    def declare(self, form: Form) -> None:
+        common.add_input(form)
+        common.add_training(form)
+        form.number(
+            "COUNT",
+            "Number of suggestions",
+            "How many segments you are willing to look at. Several short rounds, each with the "
+            "new labels added, can follow the map's weak spots as they move.",
+            30,
+            least=1,
+            most=1000,
+            whole=True,
+            advanced=False,
+        )
+        common.add_bands(form)
+        common.add_seed(form)
+        common.add_limits(form)
+        form.vector_output(
+            "OUTPUT",
+            "Suggestions",
+            "Polygons of up to 25 pixels, with their rank and their two likeliest classes.",
+            compat.POLYGONS,
+        )
+
+    def execute(self, values: Values, context: Context) -> None:
+        from ..core.jobs.suggest import suggest
+
+        suggest(
+            values.raster("INPUT"),
+            values.features("TRAINING"),
+            values.text("CLASS_FIELD"),
+            values.output("OUTPUT"),
+            context,
+            count=values.integer("COUNT"),
+            bands=values.text("BANDS"),
+        )
