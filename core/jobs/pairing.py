@@ -47,7 +47,7 @@ class Layout:
             max_shift=max_shift,
         )
         x, y = self.shift(found.correction)
-        pixels = np.hypot(*_centre_offset(found.correction, self.grid))
+        pixels = np.hypot(*self.centre_offset(found.correction))
         context.info(
             f"Co-registration ({found.kind}): the shift at the HS raster's centre is {x:+.6g} in "
             f"x and {y:+.6g} in y, in map units ({pixels:.2f} HS pixels). RMSE {found.rmse:.3f} "
@@ -57,11 +57,20 @@ class Layout:
             context.warn(doubt)
         return found
 
+    def centre_offset(self, correction: Warp) -> np.ndarray:
+        """The rows and columns by which `correction` moves the HS's centre."""
+        centre = (np.array([self.grid.shape]) - 1) / 2
+        return (correction.move(centre) - centre)[0]
+
     def shift(self, correction: Warp) -> tuple[float, float]:
         """What `correction` adds to the map coordinates of the HS's centre."""
-        down, across = _centre_offset(correction, self.grid)
+        x, y = self.in_map_units(self.centre_offset(correction))
+        return float(x), float(y)
+
+    def in_map_units(self, offsets: np.ndarray) -> np.ndarray:
+        """Turn (rows, cols) along the last axis into (x, y)."""
         _, x_col, x_row, _, y_col, y_row = self.grid.transform
-        return float(x_col * across + x_row * down), float(y_col * across + y_row * down)
+        return offsets @ np.array([[x_row, y_row], [x_col, y_col]])
 
 
 def lay_out(
@@ -150,8 +159,3 @@ class _Brightness:
     def read(self, window: Window) -> Tile:
         tile = self.scene.read(window)
         return Tile(window, tile.spectra.mean(-1, keepdims=True), tile.valid)
-
-
-def _centre_offset(correction: Warp, grid: Grid) -> np.ndarray:
-    centre = (np.array([grid.shape]) - 1) / 2
-    return (correction.move(centre) - centre)[0]

@@ -21,7 +21,7 @@ _WINDOWS = 64
 _PEAKS = 4
 _TOLERANCE = 3.0  # pixels by which local distortion may part a window from the rest
 _MOST_TURN = 0.2  # rotation in radians, or change of scale
-_BATCH_PIXELS = 400_000
+_BYTES_PER_PIXEL = 200  # of a searched window
 
 
 class Rough(NamedTuple):
@@ -33,12 +33,11 @@ def rough_alignment(chips: Chips, overlap: Window, reach: int, context: Context)
     """Search every offset of up to `reach` HS pixels along rows and columns."""
     region = overlap.grow(reach, chips.hs.shape)
     side = min(_SIDE + reach // 50 * 16, max(region.shape))
-    windows, templates = usable_windows(
-        chips, region, side, side / 2, _WINDOWS, context.step(0, 0.4)
-    )
+    most = max(_WINDOWS * _SIDE // side, _WINDOWS // 4)
+    windows, templates = usable_windows(chips, region, side, side / 2, most, context.step(0, 0.4))
     # Two pixels more, so that an offset of exactly `reach` is a peak and not the rim.
     searched = [padded(window, reach + 2) for window in windows]
-    batch = max(1, _BATCH_PIXELS // searched[0].height ** 2)
+    batch = max(1, min(context.memory // _BYTES_PER_PIXEL, 2**19) // searched[0].height ** 2)
     found, has_data, has_contrast = [], False, False
     for start in range(0, len(windows), batch):
         done = (0.4 + 0.6 * min(end / len(windows), 1) for end in (start, start + batch))

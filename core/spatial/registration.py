@@ -10,7 +10,7 @@ from ..context import Context
 from ..errors import InputError, RegistrationError
 from ..scene import Scene
 from ..window import Window, whole
-from .chips import prepare
+from .chips import Chips, prepare
 from .corrections import FEWEST_POINTS, KINDS, Fit, fit_all, shared_pixels, simplest
 from .offsets import rough_alignment, usable_windows
 from .tiepoints import Matcher, Matches
@@ -22,6 +22,7 @@ LARGEST_MAX_SHIFT = 500
 SMALLEST_OVERLAP = 16  # HS pixels across
 
 _TIE_POINTS = 400
+_BYTES_PER_PIXEL = 800  # of a tie point's window
 _ROUNDS = 5
 _LEAST_CORRELATION = 0.5
 _LARGEST_ERROR = 0.5  # pixels
@@ -42,7 +43,8 @@ class Registration:
     correlations: np.ndarray  # (points,)
     used: np.ndarray  # (points,) bool: passed every filter
     held_out: dict[str, float]  # the RMSE of each kind that there were enough tie points for
-    band_weights: np.ndarray  # (bands,): the mix that imitates the PAN, up to gain and offset
+    chips: Chips
+    mix: np.ndarray  # the weights of the components of `chips` that imitate the PAN
 
     @property
     def rmse(self) -> float:
@@ -82,9 +84,8 @@ def register(
         raise _no_match("at the best offset the rasters barely overlap", max_shift)
     spacing = float(np.clip((region.height * region.width / 200) ** 0.5, 5, 16))
     side = int(np.clip(1.5 * spacing, 12, 24))
-    windows, components = usable_windows(
-        chips, region, side, spacing, _TIE_POINTS, context.step(0.3, 0.5)
-    )
+    most = min(_TIE_POINTS, context.memory // (side**2 * _BYTES_PER_PIXEL))
+    windows, components = usable_windows(chips, region, side, spacing, most, context.step(0.3, 0.5))
     matcher = Matcher(chips, windows, components)
     for round_ in range(_ROUNDS):
         start = 0.5 + 0.5 * round_ / _ROUNDS
@@ -117,7 +118,8 @@ def register(
         *(a[shown] for a in (matches.places, matches.offsets, residuals, matches.correlations)),
         used[shown],
         {kind: float(np.sqrt(np.mean(fit.misses**2) * 2)) for kind, fit in fits.items()},
-        matcher.band_weights(),
+        chips,
+        matcher.mix,
     )
 
 

@@ -43,7 +43,7 @@ class Matcher:
         self._windows = windows
         self._components = components
         self._places = centres(windows)
-        self._mix: np.ndarray | None = None
+        self.mix = np.empty(0)  # of the components; none before the first round
         self._anchors = np.full(self._places.shape, np.inf)
         self._corners = np.empty(0)
         self._references = np.empty(0)
@@ -55,7 +55,7 @@ class Matcher:
             self._read(np.round(expected).astype(int), context.step(0, 0.7))
         side = self._windows[0].height
         positions = self._positions(guide, SEARCH)
-        templates = self._components[:, :CHANNELS] if self._mix is None else self._mixed()
+        templates = self._mixed() if self.mix.size else self._components[:, :CHANNELS]
         surfaces = match_surfaces(templates, self._sample(positions))
         moves = _summits(surfaces)
         positions = positions[:, SEARCH:-SEARCH, SEARCH:-SEARCH]
@@ -65,9 +65,9 @@ class Matcher:
             context.progress(0.7 + 0.3 * step / _STEPS)
             pan, valid = self._pan_terms(positions + moves[:, None, None])
             usable = valid.reshape(weights.shape)
-            if step == 1 or self._mix is None:
+            if step == 1 or not self.mix.size:
                 components = detail(self._components, valid).reshape(len(pan), -1, side * side)
-                self._mix = _band_mix(components, pan, weights * usable, trust)
+                self.mix = _band_mix(components, pan, weights * usable, trust)
             mixed = detail(self._mixed(), valid).reshape(weights.shape)
             move, errors, correlations, weights = _least_squares(mixed, pan, weights, usable)
             moves += np.clip(move, -0.5, 0.5)
@@ -85,10 +85,6 @@ class Matcher:
         first, second = (texture(np.where(missing, np.nan, image))[0] for image in (pan, mixed))
         return np.mean(first * second, (1, 2, 3))
 
-    def band_weights(self) -> np.ndarray:
-        """The weight of each HS band in the mix that imitates the PAN."""
-        return self._chips.axes @ self._mix
-
     def _read(self, anchors: np.ndarray, context: Context) -> None:
         windows = [
             padded(Window(window.row + down, window.col + across, *window.shape), SEARCH + _SLACK)
@@ -98,7 +94,8 @@ class Matcher:
         references = self._chips.footprints(windows, OVERSAMPLING, context)
         # A rim without data lets all chips be sampled as one tall image.
         references[:, [0, -1]] = np.nan
-        self._references = references / max(np.nanmax(np.abs(references), initial=0), _TINY**3)
+        references /= max(np.nanmax(np.abs(references), initial=0), _TINY**3)
+        self._references = references
 
     def _positions(self, warp: Warp, margin: int) -> np.ndarray:
         """Where `warp` puts the pixels of each window, counted from its PAN chip's corner."""
@@ -108,7 +105,7 @@ class Matcher:
         return positions - self._corners[:, None, None]
 
     def _mixed(self) -> np.ndarray:
-        return np.einsum("k,nkrc->nrc", self._mix, self._components)[:, None]
+        return np.einsum("k,nkrc->nrc", self.mix, self._components)[:, None]
 
     def _sample(self, positions: np.ndarray) -> np.ndarray:
         count, side, _ = self._references.shape
