@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import checkout  # noqa: F401
 import numpy as np
-from osgeo import gdal
 from spectralspatial.core.context import Context
+from spectralspatial.core.geo.class_raster import ClassRaster
+from spectralspatial.core.geo.raster_scene import open_scene
 from spectralspatial.core.jobs.tiles import predict_at
 from spectralspatial.core.methods.base import Method
 from spectralspatial.core.pair import Pair
 from spectralspatial.core.samples import Samples
 from spectralspatial.core.scene import ArrayScene
+from spectralspatial.core.window import whole
 
 
 class Scores(NamedTuple):
@@ -26,13 +28,11 @@ class Scores(NamedTuple):
 
 def load(folder: Path) -> tuple[ArrayScene, np.ndarray]:
     """A folder's `hs.tif`, and its `reference.tif` with 0 wherever the image has no data."""
-    dataset = gdal.Open(str(folder / "hs.tif"))
-    spectra = np.moveaxis(dataset.ReadAsArray(), 0, -1)
-    missing = spectra == dataset.GetRasterBand(1).GetNoDataValue()
-    good = ~missing.all((0, 1))
-    valid = ~missing[..., good].any(-1)
-    reference = gdal.Open(str(folder / "reference.tif")).ReadAsArray()
-    return ArrayScene(np.ascontiguousarray(spectra[..., good]), valid), reference * valid
+    with open_scene(folder / "hs.tif", Context().quiet()) as scene:
+        tile = scene.read(whole(scene.shape))
+    with ClassRaster(folder / "reference.tif") as reference:
+        codes, _ = reference.read(tile.window)
+    return ArrayScene(tile.spectra, tile.valid, scene.wavelengths), codes * tile.valid
 
 
 def pan_pair(scene: ArrayScene, reference: np.ndarray) -> tuple[Pair, np.ndarray]:

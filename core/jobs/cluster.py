@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -67,13 +68,11 @@ class Cluster:
         return threads
 
     def _result(self, task: Any, context: Context) -> Any:
-        distributed = require("distributed")
-        while not task.done():
-            context.check()
-            try:
-                distributed.wait([task], _POLL_SECONDS)
-            except distributed.TimeoutError:
-                next(context.worker().map(self.await_workers, [context.worker()]))
+        done = threading.Event()
+        task.add_done_callback(lambda _: done.set())
+        side = context.worker()
+        while not done.wait(_POLL_SECONDS):
+            list(side.map(self.await_workers, [side]))  # on a thread, as a dead scheduler blocks it
         return task.result()
 
 

@@ -2,19 +2,11 @@
 
 import os
 import subprocess
-import sys
-import tempfile
 
 import checkout
+import headless
 import pytest
-
-_PROFILE = tempfile.TemporaryDirectory()
-os.environ["QGIS_CUSTOM_CONFIG_PATH"] = _PROFILE.name
-os.environ["QT_QPA_PLATFORM"] = "offscreen"
-for _name in ("XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_CACHE_HOME", "XDG_RUNTIME_DIR"):
-    os.environ[_name] = _PROFILE.name
-
-from qgis.core import QgsApplication, QgsProcessingFeedback, QgsProject  # noqa: E402
+from qgis.core import QgsProcessingFeedback, QgsProject
 
 
 class Log(QgsProcessingFeedback):
@@ -37,21 +29,9 @@ class Log(QgsProcessingFeedback):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def application():
-    import spectralspatial
-
-    app = QgsApplication([], True)
-    app.initQgis()
-    sys.path.append(os.path.join(app.pkgDataPath(), "python", "plugins"))
-    from processing.core.Processing import Processing
-
-    Processing.initialize()
-    plugin = spectralspatial.classFactory(None)
-    plugin.initProcessing()
-    yield app
-    QgsProject.instance().clear()
-    plugin.unload()
-    app.exitQgis()
+def plugin():
+    with headless.qgis() as plugin:
+        yield plugin
 
 
 @pytest.fixture

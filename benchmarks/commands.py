@@ -1,0 +1,71 @@
+"""Run our algorithms and their peers as whole commands, and measure them from outside."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import checkout
+
+CORES = len(os.sched_getaffinity(0))
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float  # peak resident memory
+
+
+def measure(*command: object, **environment: object) -> Cost:
+    with tempfile.TemporaryFile() as log, tempfile.NamedTemporaryFile("r") as peak:
+        # Through GNU time, since a direct child would start with this process's peak as its own.
+        start = time.perf_counter()
+        status = subprocess.call(
+            ["/usr/bin/time", "-f", "%M", "-o", peak.name, *map(str, command)],
+            stdout=log,
+            stderr=log,
+            env={**os.environ, **{name: str(value) for name, value in environment.items()}},
+        )
+        seconds = time.perf_counter() - start
+        if status:
+            log.seek(0)
+            sys.exit(f"{' '.join(map(str, command))} failed:\n{log.read().decode()[-2000:]}")
+        return Cost(seconds, int(peak.read()) / 1024)
+
+
+def ours(algorithm: str, **parameters: object) -> Cost:
+    """Through qgis_process, so the time includes starting QGIS."""
+    arguments = [f"{name}={value}" for name, value in parameters.items()]
+    program = checkout.ROOT / "scripts" / "qgis-process"
+    return measure(program, "run", f"spectralspatial:{algorithm}", "--", *arguments)
+
+
+def qgis_alone(folder: Path) -> Cost:
+    """Starting QGIS and the plugin, and copying a few small files."""
+    return ours("sample", OUTPUT=folder / "sample")
+
+
+def otb(classifier: str, hs: Path, training: Path, folder: Path) -> float:
+    """Seconds for Orfeo ToolBox to train and classify, with its defaults, on all cores."""
+    model, threads = folder / "otb.model", {"ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS": CORES}
+    train = [
+        "-io.il",
+        hs,
+        "-io.vd",
+        training,
+        "-sample.vfn",
+        "code",
+        "-sample.vtr",
+        0,
+        "-sample.bm",
+        0,
+    ]
+    steps = (
+        ["otbcli_TrainImagesClassifier", *train, "-classifier", classifier, "-io.out", model],
+        ["otbcli_ImageClassifier", "-in", hs, "-model", model, "-out", folder / "otb.tif"],
+    )
+    return sum(measure(*step, **threads).seconds for step in steps)

@@ -1,0 +1,90 @@
+"""Large rasters for the speed and memory benchmarks, made by mirroring one labelled scene."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import checkout  # noqa: F401
+import numpy as np
+from osgeo import gdal
+from protocols import split
+from spectralspatial.core.geo.raster import Raster
+from spectralspatial.core.geo.writing import outlines, write_features
+
+LARGE = (2440, 1700)
+TILED = ("TILED=YES",)
+STRIPED = ("COMPRESS=DEFLATE", "PREDICTOR=2", "ZLEVEL=1")
+
+gdal.UseExceptions()
+
+
+def mirror(
+    source: Path, path: Path, shape: tuple[int, int], layout: tuple[str, ...] = TILED
+) -> Path:
+    """`source` reflected to `shape`, with its first pixel where it was."""
+    if path.exists():
+        return path
+    small = gdal.Open(str(source))
+    values, band = small.ReadAsArray(), small.GetRasterBand(1)
+    values = values.reshape(-1, *values.shape[-2:])
+    rows, cols = (
+        np.pad(np.arange(have), (0, max(want - have, 0)), "symmetric")[:want]
+        for have, want in zip(values.shape[1:], shape)
+    )
+    partial = path.with_suffix(".part")
+    large = gdal.GetDriverByName("GTiff").Create(
+        str(partial), *shape[::-1], len(values), band.DataType, [*layout, "BIGTIFF=IF_SAFER"]
+    )
+    large.SetGeoTransform(small.GetGeoTransform())
+    large.SetProjection(small.GetProjection())
+    for index in range(1, len(values) + 1):
+        wavelength = small.GetRasterBand(index).GetMetadataItem("wavelength")
+        large.GetRasterBand(index).SetMetadata({"wavelength": wavelength} if wavelength else {})
+    step = large.GetRasterBand(1).GetBlockSize()[1]
+    for top in range(0, shape[0], step):
+        strip = values[:, rows[top : top + step]][:, :, cols]
+        large.WriteArray(strip if len(strip) > 1 else strip[0], 0, top)
+        large.FlushCache()
+    del large
+    return partial.replace(path)
+
+
+def repeat(source: Path, path: Path, down: int, across: int) -> Path:
+    """A VRT that lays out copies of `source`."""
+    copies = []
+    dataset = gdal.Open(str(source))
+    x, x_step, _, y, _, y_step = dataset.GetGeoTransform()
+    for row, col in np.ndindex(down, across):
+        copies.append(str(path.with_name(f"{path.stem}-{row}-{col}.tif")))
+        Path(copies[-1]).unlink(missing_ok=True)
+        Path(copies[-1]).symlink_to(source.resolve())
+        left, top = x + col * dataset.RasterXSize * x_step, y + row * dataset.RasterYSize * y_step
+        Path(copies[-1] + ".aux.xml").write_text(
+            f"<PAMDataset><GeoTransform>{left}, {x_step}, 0, {top}, 0, {y_step}</GeoTransform>"
+            "</PAMDataset>"
+        )
+    gdal.BuildVRT(str(path), copies).FlushCache()
+    return path
+
+
+def patch_polygons(reference: Path, path: Path) -> Path:
+    """The `patches` protocol's training, as polygons with the field "code"."""
+    codes = gdal.Open(str(reference)).ReadAsArray()
+    training, _ = split(codes, "patches", 0)
+    chosen = np.zeros(codes.shape, bool)
+    chosen[training.rows, training.cols] = True
+    return _polygons(codes, chosen, reference, path)
+
+
+def field_polygons(reference: Path, path: Path) -> Path:
+    """Every labelled pixel, as polygons with the field "code"."""
+    codes = gdal.Open(str(reference)).ReadAsArray()
+    return _polygons(codes, codes > 0, reference, path)
+
+
+def _polygons(codes: np.ndarray, chosen: np.ndarray, reference: Path, path: Path) -> Path:
+    path.unlink(missing_ok=True)
+    with Raster(reference) as raster:
+        shapes, values = zip(*outlines(codes, chosen, raster.grid))
+        write_features(path, "Polygon", shapes, {"code": values}, raster.grid.crs)
+    return path

@@ -1,0 +1,82 @@
+#!/usr/bin/python3
+"""Write docs/reference.md from the algorithms themselves."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterator
+from typing import Any
+
+import headless
+
+PAGE = headless.ROOT / "docs" / "reference.md"
+KINDS = {
+    "raster": "raster",
+    "source": "points or polygons",
+    "string": "text",
+    "boolean": "true or false",
+    "rasterDestination": "output raster",
+    "vectorDestination": "output layer",
+    "fileDestination": "output file",
+    "folderDestination": "output folder",
+}
+INTRODUCTION = """# Algorithm reference
+
+Written by `scripts/write_reference.py` from the algorithms. Give a choice by its number.
+"""
+
+
+def reference() -> str:
+    from qgis.core import QgsApplication
+
+    algorithms = QgsApplication.processingRegistry().providerById("spectralspatial").algorithms()
+    by_name = {algorithm.name(): algorithm for algorithm in algorithms}
+    first = ["classify", "svm"]  # the others refer to these for what they share
+    ordered = [by_name[name] for name in first + sorted(by_name.keys() - set(first))]
+    lines = [INTRODUCTION, "| Algorithm | In the toolbox |", "|---|---|"]
+    lines += [f"| [`{a.name()}`](#{a.name()}) | {a.group()} > {a.displayName()} |" for a in ordered]
+    shared = set(_rows(by_name["classify"]).values())
+    for algorithm in ordered:
+        rows = _rows(algorithm)
+        same = [name for name, row in rows.items() if row in shared and algorithm is not ordered[0]]
+        lines += ["", f"## {algorithm.name()}", "", _help(algorithm)]
+        if len(same) < len(rows):
+            lines += ["", "| Name | Takes | Meaning |", "|---|---|---|"]
+            lines += [row for name, row in rows.items() if name not in same]
+        if same:
+            lines += ["", f"As in [`classify`](#classify): {', '.join(f'`{n}`' for n in same)}."]
+    return "\n".join(lines) + "\n"
+
+
+def _help(algorithm: Any) -> str:
+    return html.unescape(algorithm.shortHelpString())
+
+
+def _rows(algorithm: Any) -> dict[str, str]:
+    rows = {}
+    for parameter in algorithm.parameterDefinitions():
+        meaning = f"{parameter.description()}. {parameter.help()}".strip().replace("|", "\\|")
+        rows[parameter.name()] = (
+            f"| `{parameter.name()}` | {', '.join(_takes(parameter))} | {meaning} |"
+        )
+    for output in algorithm.outputDefinitions():
+        rows.setdefault(
+            output.name(), f"| `{output.name()}` | returned | {output.description()}. |"
+        )
+    return rows
+
+
+def _takes(parameter: Any) -> Iterator[str]:
+    if parameter.type() == "enum":
+        yield from (f"{number}: {option}" for number, option in enumerate(parameter.options()))
+    else:
+        yield KINDS.get(parameter.type(), parameter.type())
+    if parameter.defaultValue() is not None:
+        yield f"default {str(parameter.defaultValue()).lower()}"
+    elif parameter.checkValueIsAcceptable(None):
+        yield "optional"
+
+
+if __name__ == "__main__":
+    with headless.qgis():
+        PAGE.write_text(reference(), encoding="utf-8")

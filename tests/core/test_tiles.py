@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from spectralspatial.core import InputError
+from spectralspatial.core.jobs.tiles import plan_tiles, tile_bytes
+from spectralspatial.core.methods.base import Footprint
+from spectralspatial.core.samples import Samples
+from spectralspatial.core.scene import ArrayScene, survey
+
+
+@given(
+    shape=st.tuples(st.integers(1, 1500), st.integers(1, 1500)),
+    margin=st.integers(0, 40),
+    side=st.sampled_from([None, 100, 512]),
+    memory=st.integers(10**6, 10**8),
+)
+def test_tiles_cover_each_pixel_once_within_memory(shape, margin, side, memory):
+    footprint = Footprint(margin, 100, side, 1000)
+    covered = np.zeros(shape, int)
+    for window in plan_tiles(shape, footprint, memory):
+        covered[window.slices] += 1
+        assert tile_bytes(window, shape, footprint) <= memory
+        assert window.row % 16 == window.col % 16 == 0
+    assert (covered == 1).all()
+
+
+def test_too_little_memory_names_the_parameter():
+    with pytest.raises(InputError, match="raise MEMORY"):
+        plan_tiles((1000, 1000), Footprint(100, 1000), 10**6)
+
+
+def test_thinning_shares_a_class_evenly_among_its_polygons():
+    groups = np.repeat([0, 1, 2, 3], [1000, 30, 4, 7])
+    labels = (groups == 3).astype(int)
+    samples = Samples(np.arange(len(groups)), groups * 0, labels, groups, 2)
+    assert np.bincount(samples.thin(24, seed=0).groups).tolist() == [10, 10, 4, 7]
+
+
+def test_a_survey_finds_a_small_island_of_data():
+    valid = np.zeros((900, 900), bool)
+    valid[3:9, 880:890] = True
+    tiles = survey(ArrayScene(np.ones((900, 900, 1)), valid), 4096)
+    assert sum(tile.valid.sum() for tile in tiles) == 60

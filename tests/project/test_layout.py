@@ -1,0 +1,64 @@
+"""Imports point one way, and only the back ends know GDAL and rasterio."""
+
+import ast
+import sys
+from importlib.util import resolve_name
+
+import checkout
+import pytest
+
+SOURCES = sorted(
+    path.relative_to(checkout.ROOT)
+    for pattern in ("*.py", "algorithms/**/*.py", "core/**/*.py")
+    for path in checkout.ROOT.glob(pattern)
+)
+MAY_IMPORT = {
+    "jobs": {"geo", "methods", "accuracy", "spatial"},
+    "methods": {"spatial"},
+    "geo": set(),
+    "accuracy": set(),
+    "spatial": set(),
+}
+ONLY_IN = {
+    "osgeo": "core/geo/gdal_backend.py",
+    "rasterio": "core/geo/rasterio_backend.py",
+    "pyogrio": "core/geo/rasterio_backend.py",
+    "shapely": "core/geo/rasterio_backend.py",
+    "threadpoolctl": "core/jobs/runtime.py",
+    "qgis": ("algorithms/", "plugin.py"),
+    "numpy": "core/",
+    "scipy": "core/",
+}
+BANNED = {"pickle", "marshal", "multiprocessing", "subprocess"}
+
+
+def imports(source):
+    """Dotted names; those of this package start with "us"."""
+    for node in ast.walk(ast.parse((checkout.ROOT / source).read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            package = ".".join(["us", *source.parent.parts])
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize("source", SOURCES, ids=str)
+def test_imports(source):
+    layer = source.parts[1] if len(source.parts) == 3 else None
+    for name in imports(source):
+        top, *rest = name.split(".")
+        if top in sys.stdlib_module_names:
+            assert top not in BANNED
+        elif top != "us":
+            assert source.as_posix().startswith(ONLY_IN.get(top, ())), name
+        elif source.parts[0] == "core" and source.as_posix() != "core/__init__.py":
+            assert rest[0] == "core", name
+            if rest[1] in MAY_IMPORT and rest[1] != layer:
+                assert rest[1] in MAY_IMPORT.get(layer, ()), name
+
+
+@pytest.mark.parametrize("source", SOURCES, ids=str)
+def test_the_syntax_is_that_of_python_3_9(source):
+    text = (checkout.ROOT / source).read_text(encoding="utf-8")
+    assert ast.parse(text, feature_version=(3, 9)).body
