@@ -15,28 +15,25 @@ from ..spatial.components import Components, principal_components
 from ..spatial.slic import slic_superpixels
 from .base import Footprint
 from .machine import Machine
-from .nearest import Nearest
+from .nearest import Nearest, fit_nearest
 from .staged import StagedModel, bounded_survey, check_choice, check_range
 from .svm import fit_svm, thin_training
 
 VARIANTS = ("cras2", "cras1", "majority", "weighted majority")
 CLASSIFIERS = ("svm", "nearest neighbour")
-SIZE_RANGE = (2, 15)
-ITERATIONS_RANGE = (1, 10)
-WEIGHT_RANGE = (1.0, 1e6)
-COMPACTNESS_RANGE = (0.01, 100.0)
-_COMPONENTS = 22
+PAPER_COMPONENTS = 22
 _SLIC_COMPONENTS = 8
 
 
 @dataclass(frozen=True)
 class CrasMethod:
-    """The defaults are those of the paper's Table 1."""
+    """The defaults are the paper's, except for `components`: see `PAPER_COMPONENTS`."""
 
     variant: str = "cras2"
     classifier: str = "svm"
+    components: int = 0  # principal components for the classifier; 0: the bands themselves
     size: int = 3  # of a superpixel, across
-    compactness: float = 0.3  # in standard deviations of the scene's spectra
+    compactness: float = 0.4  # in standard deviations of the scene
     inside_weight: float = 800.0  # W1: of a training pixel in the pixel's own superpixel
     outside_weight: float = 50.0  # W2: of one in a neighbouring superpixel
     iterations: int = 1
@@ -44,36 +41,38 @@ class CrasMethod:
     def __post_init__(self) -> None:
         check_choice("VARIANT", self.variant, VARIANTS)
         check_choice("CLASSIFIER", self.classifier, CLASSIFIERS)
-        check_range("SIZE", self.size, *SIZE_RANGE, whole=True)
-        check_range("COMPACTNESS", self.compactness, *COMPACTNESS_RANGE)
-        check_range("INSIDE_WEIGHT", self.inside_weight, *WEIGHT_RANGE)
-        check_range("OUTSIDE_WEIGHT", self.outside_weight, *WEIGHT_RANGE)
-        check_range("ITERATIONS", self.iterations, *ITERATIONS_RANGE, whole=True)
+        check_range("COMPONENTS", self.components, 0, 5000, whole=True)
+        check_range("SIZE", self.size, 2, 15, whole=True)
+        check_range("COMPACTNESS", self.compactness, 0.1, 100)
+        check_range("INSIDE_WEIGHT", self.inside_weight, 1, 1e6)
+        check_range("OUTSIDE_WEIGHT", self.outside_weight, 1, 1e6)
+        check_range("ITERATIONS", self.iterations, 1, 10, whole=True)
+
+    @property
+    def votes(self) -> bool:
+        """Whether the variant is one of the two baselines."""
+        return self.variant in ("majority", "weighted majority")
 
     def fit(self, scene: Scene, samples: Samples, context: Context) -> StagedModel:
         refiner = self.refiner(scene, context)
-        components = _tempered(refiner.components)
         samples = thin_training(samples, context)
-        features = components.project(read_spectra(scene, samples, context))
-        classifier: Machine | Nearest
-        if self.classifier == "svm":
-            classifier = fit_svm(
-                features,
-                samples.labels,
-                samples.groups,
-                samples.class_count,
-                context=context,
-                per_band=False,
-            )
-        else:
-            classifier = Nearest(features, samples.labels, samples.class_count)
-        pixels = _ComponentModel(components, classifier)
-        return StagedModel(pixels, refiner, scene.band_count, samples.class_count)
+        features = read_spectra(scene, samples, context)
+        components = None
+        if self.components:
+            components = _tempered_components(scene, int(self.components), context)
+            features = components.project(features)
+        labels, count, per_band = samples.labels, samples.class_count, components is None
+        classifier = (
+            fit_svm(features, labels, samples.groups, count, context=context, per_band=per_band)
+            if self.classifier == "svm"
+            else fit_nearest(features, labels, count, per_band=per_band)
+        )
+        return StagedModel(_PixelModel(components, classifier), refiner, scene.band_count, count)
 
     def refiner(self, scene: Scene, context: Context) -> Combiner:
         """The spatial step alone, for labels from any source."""
         require("skimage.segmentation")
-        return Combiner(self, principal_components(bounded_survey(scene, context), _COMPONENTS))
+        return Combiner(self, _tempered_components(scene, _SLIC_COMPONENTS, context))
 
 
 @dataclass(frozen=True)
@@ -97,7 +96,7 @@ class Combiner:
         segments = self.segment(tile)
         context.progress(0.3)
         labels, class_count = priors.argmax(-1).ravel(), priors.shape[-1]
-        if self.settings.variant.endswith("majority"):
+        if self.settings.votes:
             weighted = self.settings.variant != "majority"
             scores = affinity.vote_shares(
                 tile.spectra, segments, labels, class_count, weighted=weighted
@@ -113,7 +112,7 @@ class Combiner:
         """The tile's superpixels."""
         spread = float(np.sqrt(self.components.variances.sum())) or 1.0
         return slic_superpixels(
-            self.components.project(tile.spectra)[..., :_SLIC_COMPONENTS] / spread,
+            self.components.project(tile.spectra) / spread,
             tile.valid,
             size=int(self.settings.size),
             compactness=self.settings.compactness,
@@ -149,29 +148,31 @@ class Combiner:
 
 
 @dataclass(frozen=True)
-class _ComponentModel:
-    """A pixel classifier on principal components."""
+class _PixelModel:
+    """Step 1 of Algorithm 1."""
 
-    components: Components
+    components: Components | None
     classifier: Machine | Nearest
 
     @property
     def footprint(self) -> Footprint:
-        bands, count = self.components.axes.shape
-        pixel_bytes = 4 * (bands + count + 2 * self.classifier.class_count)
+        features = 0 if self.components is None else self.components.axes.shape[1]
+        pixel_bytes = 4 * (features + self.classifier.class_count)
         return Footprint(0, pixel_bytes, None, self.classifier.working_bytes)
 
     def score(self, tile: Tile, anchors: Samples, context: Context) -> np.ndarray:
-        features = self.components.project(tile.spectra).reshape(tile.valid.size, -1)
+        features = tile.spectra.reshape(tile.valid.size, -1)
+        if self.components is not None:
+            features = self.components.project(features)
         scores = self.classifier.probabilities(features, context.check)
         return scores.reshape(*tile.valid.shape, -1)
 
 
-def _tempered(components: Components) -> Components:
-    """Each component over the root of its standard deviation.
+def _tempered_components(scene: Scene, count: int, context: Context) -> Components:
+    """Principal components, each over the root of its standard deviation.
 
     Unscaled, the first few decide everything; standardised, the noise in the last ones does.
     """
-    variances = np.where(components.variances > 0, components.variances, 1)
-    axes = components.axes * variances**-0.25
-    return Components(components.mean, axes.astype(np.float32), np.sqrt(components.variances))
+    mean, axes, variances = principal_components(bounded_survey(scene, context), count)
+    axes = axes * np.where(variances > 0, variances, 1) ** -0.25
+    return Components(mean, axes.astype(np.float32), np.sqrt(variances))

@@ -19,8 +19,6 @@ from .svm import SvmMethod
 
 CLASSIFIERS = ("svm", "lorsal")
 PAPER_GAMMA = 1e-5
-BETA_RANGE = (0.0, 1e6)
-GAMMA_RANGE = (1e-9, 1e6)
 _OUTLIER_PERCENT = 0.01
 _WIDEST_MARGIN = 64
 
@@ -30,12 +28,12 @@ class ErwMethod:
     """The paper's settings are the defaults, except for `gamma`: see `PAPER_GAMMA`."""
 
     beta: float = 710.0  # how sharply an edge in the image stops the walk
-    gamma: float = 0.03  # the weight of a pixel's own spectrum against its neighbours
+    gamma: float = 0.1  # the weight of a pixel's own spectrum against its neighbours
     classifier: str = "svm"
 
     def __post_init__(self) -> None:
-        check_range("BETA", self.beta, *BETA_RANGE)
-        check_range("GAMMA", self.gamma, *GAMMA_RANGE)
+        check_range("BETA", self.beta, 0, 1e6)
+        check_range("GAMMA", self.gamma, 1e-9, 1e6)
         check_choice("CLASSIFIER", self.classifier, CLASSIFIERS)
 
     def fit(self, scene: Scene, samples: Samples, context: Context) -> StagedModel:
@@ -65,7 +63,7 @@ class Walker:
     def footprint(self, band_count: int, class_count: int) -> Footprint:
         # On even ground a pixel's influence falls by a factor e over this many pixels.
         reach = math.sqrt(3 / self.gamma)
-        margin = max(4, math.ceil(2 * reach))
+        margin = max(4, math.ceil(3 * reach))
         pixel_bytes = 4 * band_count + 12 * class_count + walker.PIXEL_BYTES
         if margin > _WIDEST_MARGIN:
             return Footprint(_WIDEST_MARGIN, pixel_bytes)
