@@ -24,7 +24,7 @@ from .tables import (
     with_interval,
 )
 
-THUMBNAIL_SIDE = 480
+THUMBNAIL_SIDE = 440
 _CHARTS_ACROSS = 4
 _LISTED_SUSPECTS = 50
 

@@ -153,7 +153,9 @@ def _worst_confusions(legend: Legend, matrix: np.ndarray) -> Html:
 
 
 def ranged(value: str, low: str, high: str) -> Html:
-    return tag("span", value, " ", tag("span", f"({low} to {high})", class_="note"), class_="whole")
+    return tag(
+        "span", value, " ", tag("span", f"({low} to {high})", class_="range"), class_="whole"
+    )
 
 
 def _unit(cover: Cover) -> tuple[str, float]:

@@ -118,10 +118,13 @@ def _cross_validated(run: Run, context: Context) -> Findings:
         )
     except InputError as error:
         return replace(findings, warnings=[f"Cross-validation failed. {error}"])
+    accuracy = measure(folds.units.take(folds.tested), mapped)
+    # A class that is never tested can only be said in error, which is no measure of it.
+    users = [user if tested else None for user, tested in zip(accuracy.users, accuracy.polygons)]
     return replace(
         findings,
         estimate=CROSS_VALIDATION,
-        accuracy=measure(folds.units.take(folds.tested), mapped),
+        accuracy=replace(accuracy, users=users),
         folds=folds.count,
         distance=fold_distance(folds),
         warnings=touching_warnings(legend, folds),

@@ -11,8 +11,6 @@ from ..context import Context
 from .candidates import Candidates
 
 _PLACE_WEIGHT = 0.25  # of the distance on the ground, against that between spectra
-_DOUBT_POWER = 0.5
-_OWN = 0.5
 _BLOCK = 256
 
 
@@ -27,17 +25,16 @@ def choose_segments(
 
     `probabilities` has a row per candidate. `known` has one per training polygon: its mean
     features, row and column. Each choice is the segment that most raises the likeness of all
-    doubtful segments to something labelled. The most doubtful segments themselves are a poor
-    choice: they are mixed pixels and oddities, and many are alike.
+    doubtful segments to something labelled. Doubt alone is a poor guide: the most doubtful
+    segments are mixed pixels and oddities, and many are alike.
     """
     if len(probabilities) == 0:
         return []
     ordered = np.sort(probabilities, 1)
     margins = ordered[:, -1] - ordered[:, -2]
     # By rank, so that it does not matter how well the probabilities are calibrated.
-    rank = 1 - np.searchsorted(np.sort(margins), margins) / len(margins)
-    doubt, members = rank**_DOUBT_POWER, candidates.members
-    worth = np.sqrt(members.mean(1)) * rank**_OWN
+    doubt = np.sqrt(1 - np.searchsorted(np.sort(margins), margins) / len(margins))
+    worth = doubt * np.sqrt(candidates.members.mean(1))
     points, known = _common_scale(candidates, known)
     covered = np.exp(-_nearest(points, known))
     squares = (points**2).sum(1)
@@ -51,7 +48,7 @@ def choose_segments(
         return np.maximum(likeness(chosen) - covered, 0) @ doubt * worth[chosen]
 
     first = np.concatenate([gains(slice(i, i + _BLOCK)) for i in range(0, len(points), _BLOCK)])
-    # Gains only fall, so an old one is a bound, and few need working out again (Minoux 1978).
+    # Gains only fall, so an old one is a bound, and few need working out again.
     heap = sorted((-gain, index, 0) for index, gain in enumerate(first.tolist()))
     chosen: list[int] = []
     taken: set[tuple[int, int]] = set()
