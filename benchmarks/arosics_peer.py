@@ -13,10 +13,8 @@ from typing import Any
 import numpy as np
 from osgeo import gdal
 
-_GRID = 8  # HS pixels between tie points; ours are as far apart on these cases
 
-
-def correct(hs: str, pan: str, mode: str, window: int) -> dict[str, Any]:
+def correct(hs: str, pan: str, settings: dict[str, Any]) -> dict[str, Any]:
     """Correct the HS, file to file. Gives the CPU seconds and where that puts "pixels.npy"."""
     from arosics import COREG, COREG_LOCAL
 
@@ -25,13 +23,11 @@ def correct(hs: str, pan: str, mode: str, window: int) -> dict[str, Any]:
     output = str(Path(hs).with_name("arosics.tif"))
     shared = {"path_out": output, "fmt_out": "GTiff", "max_shift": 20, "CPUs": 1, "q": True}
     start = time.process_time()
-    if mode == "global":
-        job = COREG(pan, hs, ws=(window, window), **shared)
-    else:
-        job = COREG_LOCAL(pan, hs, _GRID, window_size=(window, window), progress=False, **shared)
+    is_global = "grid_res" not in settings
+    job = (COREG if is_global else COREG_LOCAL)(pan, hs, progress=False, **shared, **settings)
     job.correct_shifts()
     seconds = time.process_time() - start
-    if mode == "global":
+    if is_global:
         places = [np.c_[rows - job.y_shift_map / size, cols + job.x_shift_map / size]]
     else:
         points = gdal.GetDriverByName("MEM").Create("", 1, 1)

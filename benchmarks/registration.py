@@ -14,6 +14,7 @@ import tempfile
 import time
 from collections import defaultdict
 from pathlib import Path
+from typing import Any
 
 import checkout  # noqa: F401
 import numpy as np
@@ -30,9 +31,14 @@ from spectralspatial.core.pair import Locator
 RATIO = 4
 KINDS = ("shift", "affine", "local")
 NODATA = -9999.0
-# AROSICS's window sizes, in HS pixels.
-GLOBAL_WINDOWS = (64, 256)
-LOCAL_WINDOWS = (16, 24, 32)
+# The most accurate of several settings for each kind of case, on seed 100. Its defaults (windows
+# of 256 pixels, reliability of 60) are meant for larger rasters. Our tie points are 8 apart too.
+_TIE_POINTS = {"grid_res": 8, "window_size": (16, 16)}
+AROSICS: dict[str, dict[str, dict[str, Any]]] = {
+    "shift": {"global": {}, "tie points": {**_TIE_POINTS, "window_size": (64, 64)}},
+    "affine": {"tie points": {**_TIE_POINTS, "min_reliability": 30}},
+    "local": {"tie points": {**_TIE_POINTS, "min_reliability": 20, "tieP_filter_level": 1}},
+}
 
 
 def distortion(kind: str, shape: tuple[int, int], rng: np.random.Generator) -> Locator:
@@ -112,11 +118,11 @@ class Arosics:
         )
 
     def run(
-        self, hs: Path, pan: Path, mode: str, window: int, pixels: np.ndarray
+        self, hs: Path, pan: Path, settings: dict[str, Any], pixels: np.ndarray
     ) -> tuple[np.ndarray | None, float]:
         """Where it puts `pixels` (None if it fails), and its CPU seconds from file to file."""
         np.save(hs.with_name("pixels.npy"), pixels)
-        request = {"hs": str(hs), "pan": str(pan), "mode": mode, "window": window}
+        request = {"hs": str(hs), "pan": str(pan), "settings": settings}
         if self.process.stdin is None or self.process.stdout is None:
             raise RuntimeError("AROSICS has no pipes")
         print(json.dumps(request), file=self.process.stdin, flush=True)
@@ -156,12 +162,9 @@ def pan_pair(folder: Path, seeds: range, peer: Arosics | None, work: Path) -> No
                         print(f"(seed {seed}, {case}: automatic chose {chosen})")
                 except RegistrationError:
                     runs["coregister"] = None, np.nan
-                modes = [("global", size) for size in GLOBAL_WINDOWS if kind == "shift"]
-                modes += [("tie points", size) for size in LOCAL_WINDOWS]
-                for mode, size in modes if peer and case == kind else ():
-                    runs[f"AROSICS {mode}, window {size}"] = peer.run(
-                        helped_hs, pan, mode, size, pixels
-                    )
+                if peer and case == kind:
+                    for mode, settings in AROSICS[kind].items():
+                        runs[f"AROSICS, {mode}"] = peer.run(helped_hs, pan, settings, pixels)
                 for tool, (places, seconds) in runs.items():
                     error = np.nan if places is None else mean_error(places, wanted)
                     results[case, tool].append((error, seconds))

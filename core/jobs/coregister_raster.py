@@ -169,12 +169,11 @@ def _moved(grid: Grid, offset: np.ndarray) -> Grid:
 def _plan(
     source: _Source, shape: tuple[int, int], value_bytes: int, context: Context
 ) -> tuple[list[Window], int]:
-    """Windows of whole blocks, long where the source is stored in rows, and the memory of one."""
+    """Windows of whole blocks, and the memory that one takes."""
     bands = len(source.bands)
     pixel_bytes = bands * value_bytes + 400
     pixels = min(context.memory // 3 // pixel_bytes, _TILE_VALUES // bands)
-    in_rows = source.raster.info.block[1] >= source.raster.info.shape[1]
-    side = _LARGEST_BLOCK // 4 if in_rows else _LARGEST_BLOCK
+    side = _LARGEST_BLOCK
     while side > 16 and side**2 > pixels:
         side //= 2
     width = max(pixels // side**2, 1) * side

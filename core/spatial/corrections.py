@@ -15,7 +15,7 @@ KINDS = ("shift", "affine", "local")  # from simple to flexible
 FEWEST_POINTS = {"shift": 3, "affine": 6, "local": 12}
 
 _ERROR_FLOOR = 0.02  # pixels: no tie point is taken to be surer than this
-_REACHES = (2, 4, 8, 16)  # how far bends reach, in spacings of the tie points
+_REACHES = (3, 5, 8, 14)  # how far bends reach, in spacings of the tie points
 _SIZES = (0.1, 0.4, 1.6)  # how large bends are, in pixels
 # A more flexible kind must cut the held-out error to this share, and by this many pixels.
 _GAIN, _LEAST_GAIN = 0.85, 0.02
@@ -47,7 +47,7 @@ class Fit(NamedTuple):
             offsets = self.offsets(np.column_stack([rows, cols]))
             return rows + offsets[:, 0], cols + offsets[:, 1]
 
-        return tabulate(mapping, region, max(2.0, self.reach / 12))
+        return tabulate(mapping, region, max(2.0, self.reach / 20))
 
 
 def fit_all(
@@ -97,9 +97,10 @@ def shared_pixels(places: np.ndarray, side: int) -> np.ndarray:
 
 
 def _kernel(distances: np.ndarray) -> np.ndarray:
-    """Matérn's covariance of smoothness 5/2."""
+    """Mostly Gaussian, which bridges gaps well; a little Matérn 5/2 lets bends be less even."""
     scaled = 5**0.5 * distances
-    return (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
+    rough = (1 + scaled + scaled**2 / 3) * np.exp(-scaled)
+    return 0.95 * np.exp(-2 * distances**2) + 0.05 * rough
 
 
 def _design(places: np.ndarray, tie_points: np.ndarray, kind: str) -> np.ndarray:

@@ -26,6 +26,7 @@ _BYTES_PER_PIXEL = 800  # of a tie point's window
 _ROUNDS = 5
 _LEAST_CORRELATION = 0.5
 _LARGEST_ERROR = 0.5  # pixels
+_GOOD_FIT = 0.3  # pixels
 _MOST_RIVALRY = 0.8
 _LEAST_AGREEMENT = 0.1
 _LEAST_EVIDENCE = 12  # unrelated pieces of real scenes reach about 10
@@ -93,7 +94,7 @@ def register(
         used, fits = _filter(matches, side, context)
         if not fits:
             break
-        best = simplest(fits)
+        best = _working_fit(fits)
         before, guide = guide, best.warp(whole(hs.shape))
         change = guide.move(best.places) - before.move(best.places)
         if round_ and np.abs(change).mean() < 0.015:
@@ -109,7 +110,7 @@ def register(
             f"The {transform} correction needs {FEWEST_POINTS[transform]} tie points and only "
             f"{used.sum()} were found: set TRANSFORM to automatic."
         )
-    chosen = fits.get(transform, best)
+    chosen = fits.get(transform) or simplest(fits)
     residuals = matches.offsets - chosen.offsets(matches.places)
     residuals[used] = chosen.misses
     return Registration(
@@ -139,12 +140,18 @@ def _filter(matches: Matches, side: int, context: Context) -> tuple[np.ndarray, 
         if used.sum() < FEWEST_POINTS["shift"]:
             return used, {}
         fits = fit_all(places[used], offsets[used], errors[used], side, context)
-        misses = np.hypot(*simplest(fits).misses.T)
-        wild = misses > np.clip(5 * np.median(misses), 0.3, 1.5)
+        misses = np.hypot(*_working_fit(fits).misses.T)
+        wild = misses > np.clip(5 * np.median(misses), 0.3, 2.5)
         if attempt == 3 or not wild.any():
             break
         used[used] = ~wild
     return used, fits
+
+
+def _working_fit(fits: dict[str, Fit]) -> Fit:
+    """While no kind fits well, follow the closest: tie points on a bend are not outliers."""
+    simple = simplest(fits)
+    return simple if simple.error < _GOOD_FIT else min(fits.values(), key=lambda fit: fit.error)
 
 
 def _evidence(likeness: np.ndarray, places: np.ndarray, side: int) -> float:

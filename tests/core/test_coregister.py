@@ -138,7 +138,7 @@ def test_the_pair_is_the_pan_cut_to_the_corrected_hs_and_travels(hs, pan):
     with open_scene(hs, context) as coarse, open_scene(pan, context) as sharp:
         pair, grid = pair_up(coarse, sharp, coregister=True, context=context)
         as_placed, whole_grid = pair_up(coarse, sharp, coregister=False, context=Context())
-        tile = pickle.loads(pickle.dumps(pair)).read(whole(pair.shape))
+        tile = pickle.loads(pickle.dumps(pair)).read(whole(pair.shape))  # noqa: S301
     assert (grid.shape, grid.transform) == ((75, 93), (500_000, 5, 0, 4_499_975, 0, -5))
     assert tile.valid.all()
     np.testing.assert_array_equal(tile.pan, read_raster(pan)[0][5:, :93])
