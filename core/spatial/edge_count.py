@@ -11,10 +11,12 @@ from ..context import Context
 from ..optional import require
 from ..scene import Scene, Tile
 from ..window import Window, whole
+from .components import Components
+from .guide import read_projected
 
 _WHOLE_PIXELS = 2**19  # a larger scene is judged from blocks that hold this many in all
 _BLOCK = 256
-_READ_BYTES = 2**23
+_PIXEL_BYTES = 250
 # The paper gives neither the detector's settings nor the fusion's h. With the usual settings its
 # two scenes have a quarter to a half of the edges that it reports; these come closer.
 _SIGMA = 0.7
@@ -30,7 +32,8 @@ def count_edges(scene: Scene, tiles: Sequence[Tile], context: Context) -> tuple[
     """
     canny = require("skimage.feature").canny
     weights = fusion_weights(tiles)
-    blocks = [_fuse(scene, window, weights, context) for window in _blocks(scene.shape, tiles)]
+    windows = _blocks(scene.shape, tiles, min(_WHOLE_PIXELS, context.memory // _PIXEL_BYTES))
+    blocks = [_fuse(scene, window, weights, context) for window in windows]
     slopes = np.concatenate([_slope(fused, valid)[valid] for fused, valid in blocks])
     strong = float(np.quantile(slopes, _STRONG_QUANTILE))
     edges = 0
@@ -60,11 +63,11 @@ def fusion_weights(tiles: Sequence[Tile]) -> np.ndarray:
     return (weights / weights.sum()).astype(np.float32)
 
 
-def _blocks(shape: tuple[int, int], tiles: Sequence[Tile]) -> list[Window]:
-    if shape[0] * shape[1] <= _WHOLE_PIXELS:
+def _blocks(shape: tuple[int, int], tiles: Sequence[Tile], pixels: int) -> list[Window]:
+    if shape[0] * shape[1] <= pixels:
         return [whole(shape)]
     cells = sorted({(tile.window.row // _BLOCK, tile.window.col // _BLOCK) for tile in tiles})
-    chosen = np.random.default_rng(0).permutation(len(cells))[: _WHOLE_PIXELS // _BLOCK**2]
+    chosen = np.random.default_rng(0).permutation(len(cells))[: max(pixels // _BLOCK**2, 1)]
     return [
         Window(cells[i][0] * _BLOCK, cells[i][1] * _BLOCK, _BLOCK, _BLOCK).grow(0, shape)
         for i in chosen
@@ -74,14 +77,9 @@ def _blocks(shape: tuple[int, int], tiles: Sequence[Tile]) -> list[Window]:
 def _fuse(
     scene: Scene, window: Window, weights: np.ndarray, context: Context
 ) -> tuple[np.ndarray, np.ndarray]:
-    fused, valid = np.zeros(window.shape), np.zeros(window.shape, bool)
-    pixels = max(_READ_BYTES // (4 * scene.band_count), 1)
-    width = min(window.width, pixels)
-    for part in window.split(pixels // width, width):
-        context.check()
-        tile, inner = scene.read(part), part.within(window).slices
-        fused[inner], valid[inner] = tile.spectra @ weights, tile.valid
-    return fused, valid
+    fusion = Components(np.zeros_like(weights), weights[:, None], np.ones(1))
+    fused, valid = read_projected(scene, window, fusion, context, read_bytes=context.memory // 8)
+    return fused[..., 0].astype(np.float64), valid
 
 
 def _slope(fused: np.ndarray, valid: np.ndarray) -> np.ndarray:

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..scene import Tile
+from ..context import Context
+from ..scene import Scene, Tile
+from ..window import Window
 from .components import Components, principal_components
 
 CHANNELS = 3
@@ -26,3 +28,19 @@ def guide_components(tiles: Sequence[Tile]) -> Components:
     # In a raster that was enlarged by repeating its pixels, most neighbours are equal.
     step = float(max(np.median(steps), np.median(steps[steps > 0]) / 4))
     return Components(components.mean, components.axes / step, components.variances / step**2)
+
+
+def read_projected(
+    scene: Scene, window: Window, components: Components, context: Context, *, read_bytes: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """A window's components (0 at nodata) and valid pixels, from `read_bytes` of it at a time."""
+    image = np.empty((*window.shape, components.axes.shape[1]), np.float32)
+    valid = np.empty(window.shape, bool)
+    pixels = max(read_bytes // (4 * scene.band_count), 1)
+    width = min(window.width, pixels)
+    for part in window.split(pixels // width, width):
+        context.check()
+        tile, inner = scene.read(part), part.within(window).slices
+        image[inner], valid[inner] = components.project(tile.spectra), tile.valid
+    image[~valid] = 0
+    return image, valid
