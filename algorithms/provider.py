@@ -6,10 +6,11 @@ import importlib
 import pkgutil
 from pathlib import Path
 
-from qgis.core import QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from .support.algorithm import ICONS, Algorithm, tr
+from .support.example_model import MODELS, ExampleModel
 
 
 class Provider(QgsProcessingProvider):
@@ -41,3 +42,7 @@ class Provider(QgsProcessingProvider):
                 is_algorithm = isinstance(value, type) and issubclass(value, Algorithm)
                 if is_algorithm and module.name == value.ID:
                     self.addAlgorithm(value())
+        # A model finds its steps through the registry, which we join only after the first call.
+        if QgsApplication.processingRegistry().providerById(self.id()) is not None:
+            for path in sorted(MODELS.glob("*.model3")):
+                self.addAlgorithm(ExampleModel(path))

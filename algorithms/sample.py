@@ -61,5 +61,5 @@ class Sample(Algorithm):
             details = QgsProcessingContext.LayerDetails(tr(title), values.context.project(), name)
             details.forceName = True
             values.context.addLayerToLoadOnCompletion(path, details)
-            style_when_loaded(path, values.context)
+            style_when_loaded(path, values.context, on_top=name != "RASTER")
         return results

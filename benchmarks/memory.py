@@ -98,10 +98,8 @@ def measurer(rasters: Rasters) -> Callable[[str, str, int], None]:
         output = rasters.folder / f"{algorithm}-{raster}.tif"
         cost = ours(algorithm, INPUT=rasters.hs(raster), MEMORY=memory, OUTPUT=output, **own)
         peak, seconds = cost.megabytes - base.megabytes, cost.seconds - base.seconds
-        print(
-            f"| {algorithm} | {raster} | {memory} | {peak:.0f} | {peak / memory:.2f} | {seconds:.0f} |",
-            flush=True,
-        )
+        figures = f"{memory} | {peak:.0f} | {peak / memory:.2f} | {seconds:.0f}"
+        print(f"| {algorithm} | {raster} | {figures} |", flush=True)
 
     return measure
 

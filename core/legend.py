@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-import colorsys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import count
+from itertools import product
+
+import numpy as np
 
 Colour = tuple[int, int, int]
 
 MOST_CLASSES = 500
 
-_GOLDEN_ANGLE = 0.381966
-_SHADES = ((0.75, 0.85), (0.85, 0.55), (0.4, 0.98))  # saturation and value
+_LEVELS = range(40, 241, 25)  # short of the extremes, which glare; 729 colours in all
+_SENSITIVITY = (3, 4, 2)  # of the eye to red, green and blue, roughly
+_BACKGROUNDS = ((0, 0, 0), (255, 255, 255))
 
 
 @dataclass(frozen=True)
@@ -35,15 +37,14 @@ class Legend:
 
 
 def distinct_colours(given: Sequence[Colour | None]) -> tuple[Colour, ...]:
-    """The colours given, and in place of each None one that no other class has."""
-    taken = set(given)
-    spare = (colour for colour in _palette() if colour not in taken)
-    return tuple(colour or next(spare) for colour in given)
+    """The colours given, and in place of each None the one least like all those in use."""
+    candidates = np.array(list(product(_LEVELS, repeat=3)))
+    nearest = np.full(len(candidates), np.inf)
 
+    def use(colour: Colour) -> Colour:
+        np.minimum(nearest, (candidates - colour) ** 2 @ _SENSITIVITY, out=nearest)
+        return colour
 
-def _palette() -> Iterator[Colour]:
-    """Hues a golden angle apart. The shade changes every five, when hues begin to look alike."""
-    for index in count():
-        saturation, value = _SHADES[index // 5 % len(_SHADES)]
-        red, green, blue = colorsys.hsv_to_rgb((0.3 + index * _GOLDEN_ANGLE) % 1, saturation, value)
-        yield round(255 * red), round(255 * green), round(255 * blue)
+    for colour in (*_BACKGROUNDS, *filter(None, given)):
+        use(colour)
+    return tuple(colour or use(tuple(candidates[nearest.argmax()].tolist())) for colour in given)

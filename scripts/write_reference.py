@@ -49,6 +49,8 @@ def reference() -> str:
 
 
 def _help(algorithm: Any) -> str:
+    if hasattr(algorithm, "helpContent"):  # a model, whose help QGIS lays out as a page
+        return algorithm.helpContent()["ALG_DESC"]
     return html.unescape(algorithm.shortHelpString())
 
 

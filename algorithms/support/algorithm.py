@@ -70,7 +70,7 @@ class Algorithm(QgsProcessingAlgorithm):
         return QIcon(self.svgIconPath())
 
     def svgIconPath(self) -> str:
-        return str(ICONS / "plugin.svg")
+        return str(ICONS / f"{self.GROUP}.svg")
 
     def createInstance(self) -> Algorithm:
         return type(self)()

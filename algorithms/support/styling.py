@@ -19,8 +19,10 @@ class _SavedStyle(QgsProcessingLayerPostProcessorInterface):
         layer.triggerRepaint()
 
 
-def style_when_loaded(path: str, context: QgsProcessingContext) -> None:
+def style_when_loaded(path: str, context: QgsProcessingContext, *, on_top: bool = False) -> None:
     if context.willLoadLayerOnCompletion(path):
         processor = _SavedStyle()
-        context.layerToLoadOnCompletionDetails(path).setPostProcessor(processor)
+        details = context.layerToLoadOnCompletionDetails(path)
+        details.setPostProcessor(processor)
+        details.layerSortKey = int(on_top)  # heeded from QGIS 3.32
         sip.transferto(processor, processor)  # the Python half must live as long as QGIS's does

@@ -10,7 +10,10 @@ from ..errors import OutputError
 from ..geo.output import Outputs, PathLike
 
 SAMPLE = Path(__file__).resolve().parents[2] / "resources" / "sample"
-FILES = ("hs.tif", "training.gpkg", "validation.gpkg", "reference.tif", "classes.csv", "README.md")
+FILES = (
+    *("hs.tif", "training.gpkg", "validation.gpkg", "reference.tif", "classes.csv", "README.md"),
+    *("hs.qml", "training.qml", "validation.qml"),
+)
 CREDIT = (
     "Indian Pines (AVIRIS): Baumgardner, Biehl and Landgrebe 2015, Purdue University, "
     "doi:10.4231/R7RX991C, CC BY 3.0. Its georeferencing is nominal."

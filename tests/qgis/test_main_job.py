@@ -27,7 +27,8 @@ def legend(layer):
 def test_classify_beats_svm_from_the_command_line(qgis_process, data, tmp_path, scene):
     def accuracy(algorithm):
         done = qgis_process(
-            *f"run spectralspatial:{algorithm} --json -- INPUT=hs.tif TRAINING=training.gpkg".split(),
+            *["run", f"spectralspatial:{algorithm}", "--json", "--"],
+            *["INPUT=hs.tif", "TRAINING=training.gpkg"],
             *["CLASS_FIELD=class", "VALIDATION=validation.gpkg", "OUTPUT=map.tif"],
             cwd=tmp_path,
         )

@@ -1,0 +1,56 @@
+"""Inputs for one small run of each algorithm, and a check of what it wrote."""
+
+import json
+import zipfile
+from dataclasses import replace
+from pathlib import Path
+
+import checkout
+from misaligned import hs_image, nested, pan_image, shifted
+from spectralspatial.core import classify_raster
+from toy import make_toy, read_raster, save_raster, utm_grid
+
+IDS = sorted(
+    {path.stem for path in (checkout.ROOT / "algorithms").glob("*.py")} - {"__init__", "provider"}
+)
+
+
+def make_inputs(folder):
+    """Text parameters by algorithm id, without outputs."""
+    toy = make_toy(folder)
+    classes, model = folder / "classes.tif", folder / "toy.ssmodel"
+    classify_raster(toy.hs, toy.training, "class", classes, output_model=model)
+    fine = replace(utm_grid((80, 96)), transform=(500_000, 5, 0, 4_500_000, 0, -5))
+    trained = {"INPUT": toy.hs, "TRAINING": toy.training, "CLASS_FIELD": "class"}
+    inputs = {
+        **dict.fromkeys(IDS, trained),
+        "applymodel": {"INPUT": toy.hs, "MODEL": model},
+        "assess": {"CLASSIFICATION": classes, "VALIDATION": toy.validation, "CLASS_FIELD": "class"},
+        "coregister": {
+            "INPUT": save_raster(folder / "off.tif", hs_image((40, 48), shifted(2.3, -1.6))),
+            "PAN": save_raster(folder / "pan.tif", pan_image(fine.shape, nested(2)), fine),
+        },
+        "refine": {"INPUT": toy.hs, "CLASSIFICATION": classes},
+        "sample": {},
+        "segment": {"INPUT": toy.hs},
+        "synthesizepan": {"INPUT": toy.hs},
+    }
+    return {name: {key: str(value) for key, value in own.items()} for name, own in inputs.items()}
+
+
+def check_output(path):
+    from qgis.core import QgsVectorLayer
+
+    path = Path(path)
+    if path.suffix == ".tif":
+        assert read_raster(path)[0].std() > 0
+    elif path.suffix == ".gpkg":
+        assert QgsVectorLayer(str(path)).featureCount() > 0
+    elif path.suffix == ".html":
+        assert "</table>" in path.read_text(encoding="utf-8")
+    elif path.suffix == ".json":
+        assert json.loads(path.read_text(encoding="utf-8"))["version"] == 1
+    elif path.suffix == ".ssmodel":
+        assert zipfile.is_zipfile(path)
+    else:
+        assert (path / "hs.tif").is_file()

@@ -1,0 +1,113 @@
+"""Run by the real QGIS window: dialogs, batch mode, Cancel, and reloading the plugin."""
+
+import sys
+from pathlib import Path
+
+import qgis.utils
+import window
+from qgis.core import QgsApplication, QgsProject
+from qgis.PyQt.QtCore import QCoreApplication
+
+HERE = Path.cwd()
+REGISTRY = QgsApplication.processingRegistry()
+
+
+def layers():
+    return {layer.name(): layer for layer in QgsProject.instance().mapLayers().values()}
+
+
+def dialogs(inputs):
+    """Each algorithm as its dialog offers it, with only the inputs filled in."""
+    for name, parameters in inputs.items():
+        QgsProject.instance().clear()
+        dialog = window.open_dialog(name, **parameters)
+        yield window.press_run(dialog)
+        assert dialog.results(), name
+        if "Classification" in layers():
+            legend = layers()["Classification"].renderer().classes()
+            assert [entry.label for entry in legend] == ["crop", "forest", "urban", "water"], name
+        assert layers() or "REPORT" in dialog.results(), name
+        dialog.close()
+
+
+def styled_tie_points(inputs):
+    dialog = window.open_dialog("coregister", **inputs["coregister"], TIE_POINTS="TEMPORARY_OUTPUT")
+    yield window.press_run(dialog)
+    assert "residual" in layers()["Tie points"].renderer().dump()
+    dialog.close()
+
+
+def batches(inputs):
+    from every_algorithm import check_output
+    from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
+    from processing.tools.dataobjects import createContext
+
+    for name, parameters in inputs.items():
+        QgsProject.instance().clear()
+        algorithm = REGISTRY.createAlgorithmById(f"spectralspatial:{name}")
+        dialog = BatchAlgorithmDialog(algorithm, qgis.utils.iface.mainWindow())
+        dialog.show()
+        panel, context, expected = dialog.mainWidget(), createContext(), []
+        while panel.batchRowCount() < 2:
+            panel.addRow()
+        output = algorithm.destinationParameterDefinitions()[0]
+        for row in range(2):
+            for key, value in parameters.items():
+                panel.wrappers[row][panel.parameter_to_column[key]].setParameterValue(
+                    value, context
+                )
+            suffix = "" if name == "sample" else f".{output.defaultFileExtension()}"
+            expected.append(HERE / f"{name}{row}{suffix}")
+            cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column[output.name()])
+            cell.setValue(str(expected[-1]))
+        dialog.runButton().click()
+        yield dialog.runButton().isEnabled
+        for path in expected:
+            check_output(path)
+        dialog.close()
+
+
+def cancel():
+    """The button can be pressed midway only if the window stays alive."""
+    from toy import make_toy
+
+    (HERE / "large").mkdir()
+    toy, output = make_toy(HERE / "large", (1500, 1500)), HERE / "cancelled" / "map.tif"
+    dialog = window.open_dialog(
+        "classify",
+        INPUT=str(toy.hs),
+        TRAINING=str(toy.training),
+        CLASS_FIELD="class",
+        OUTPUT=str(output),
+    )
+    over = window.press_run(dialog)
+    yield output.parent.exists
+    dialog.cancelButton().click()
+    yield over
+    assert not output.parent.exists()
+    dialog.close()
+
+
+def steps():
+    yield lambda: REGISTRY.providerById("spectralspatial")
+    count = len(REGISTRY.providerById("spectralspatial").algorithms())
+    assert "spectralspatial.core.scene" not in sys.modules
+    from every_algorithm import make_inputs
+
+    inputs = make_inputs(HERE)
+    yield from dialogs(inputs)
+    yield from styled_tie_points(inputs)
+    yield from batches(inputs)
+    yield from cancel()
+
+    QCoreApplication.processEvents()
+    assert qgis.utils.unloadPlugin("spectralspatial")
+    assert REGISTRY.providerById("spectralspatial") is None
+    assert qgis.utils.loadPlugin("spectralspatial")
+    assert qgis.utils.startPlugin("spectralspatial")
+    assert len(REGISTRY.providerById("spectralspatial").algorithms()) == count
+    yield from dialogs({"classify": inputs["classify"]})
+    (HERE / "finished").touch()
+
+
+window.play(steps())

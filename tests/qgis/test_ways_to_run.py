@@ -1,0 +1,113 @@
+"""Every algorithm, with every output, in a model, from the command line and in the window."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+import window
+from every_algorithm import IDS, check_output, make_inputs
+from qgis.core import (
+    QgsApplication,
+    QgsProcessingModelAlgorithm,
+    QgsProcessingModelChildAlgorithm,
+    QgsProcessingModelChildParameterSource,
+    QgsProcessingModelOutput,
+    QgsVectorLayer,
+)
+from toy import patches, read_raster, save_boxes, utm_grid
+
+
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    return make_inputs(tmp_path_factory.mktemp("inputs"))
+
+
+def algorithm(name):
+    return QgsApplication.processingRegistry().algorithmById(f"spectralspatial:{name}")
+
+
+def temporary_outputs(definition):
+    return {out.name(): "TEMPORARY_OUTPUT" for out in definition.destinationParameterDefinitions()}
+
+
+@pytest.fixture(scope="module")
+def commands(qgis_process, inputs):
+    """Started side by side, since most of their time goes on starting QGIS."""
+
+    def start(pool, name):
+        values = {**inputs[name], **temporary_outputs(algorithm(name))}
+        arguments = [f"{key}={value}" for key, value in values.items()]
+        return pool.submit(
+            qgis_process, "run", f"spectralspatial:{name}", "--json", "--", *arguments
+        )
+
+    with ThreadPoolExecutor(2) as pool:
+        return {name: start(pool, name) for name in IDS}
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_from_qgis_process_with_json(commands, name):
+    done = commands[name].result()
+    assert done.returncode == 0, done.stderr
+    assert "spectralspatial/" not in done.stderr  # as a warning or a traceback would show
+    results = json.loads(done.stdout)["results"]
+    assert results.keys() >= temporary_outputs(algorithm(name)).keys()
+    for output in temporary_outputs(algorithm(name)):
+        check_output(results[output])
+
+
+@pytest.mark.parametrize("name", IDS)
+def test_in_a_saved_model(inputs, log, tmp_path, name):
+    import processing
+
+    step = QgsProcessingModelChildAlgorithm(f"spectralspatial:{name}")
+    step.setChildId("step")
+    for key, value in inputs[name].items():
+        step.addParameterSources(
+            key, [QgsProcessingModelChildParameterSource.fromStaticValue(value)]
+        )
+    outputs = {
+        key: QgsProcessingModelOutput(key, key) for key in temporary_outputs(algorithm(name))
+    }
+    for key, output in outputs.items():
+        output.setChildId("step")
+        output.setChildOutputName(key)
+    step.setModelOutputs(outputs)
+    designed, model = QgsProcessingModelAlgorithm("test"), QgsProcessingModelAlgorithm()
+    designed.addChildAlgorithm(step)
+    designed.toFile(str(tmp_path / "test.model3"))
+    model.fromFile(str(tmp_path / "test.model3"))
+    results = processing.run(model, temporary_outputs(model), feedback=log)
+    assert len(temporary_outputs(model)) == len(outputs)
+    for output in temporary_outputs(model):
+        check_output(results[output])
+
+
+def test_the_example_that_makes_polygons(run, inputs):
+    example = algorithm("examplepolygons")
+    assert example.validate() == (True, [])
+    results = run(example.name(), **inputs["classify"], **temporary_outputs(example))
+    polygons = QgsVectorLayer(results["polygonize:Polygons"])
+    assert sorted(feature["code"] for feature in polygons.getFeatures()) == [1, 2, 3, 4]
+
+
+def test_the_example_with_a_pan(run, inputs, tmp_path):
+    example, grid = algorithm("examplepan"), utm_grid((40, 48))
+    assert example.validate() == (True, [])
+    results = run(
+        example.name(),
+        **inputs["coregister"],
+        TRAINING=save_boxes(tmp_path / "t.gpkg", grid, *patches(grid.shape, (5, 13))),
+        VALIDATION=save_boxes(tmp_path / "v.gpkg", grid, *patches(grid.shape, (9,))),
+        CLASS_FIELD="class",
+        **temporary_outputs(example),
+    )
+    assert read_raster(results["selflearning:Classification"])[1].transform[1] == 5
+    check_output(results["assess:Report"])
+
+
+def test_in_the_qgis_window(tmp_path):
+    done = window.run(Path(__file__).with_name("in_the_window.py"), tmp_path)
+    assert done.returncode == 0, done.stderr[-3000:]
+    assert (tmp_path / "finished").exists()
