@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import json
 import math
+import os
 from typing import Any
 
 from qgis.core import (
@@ -18,11 +18,25 @@ from qgis.core import (
 )
 
 from ...core.errors import InputError
-from ...core.geo.features import ClassStyle, Features, find_field, split_parts
+from ...core.geo.backend import BackendError, Geometry, backend
+from ...core.geo.features import (
+    ClassStyle,
+    Features,
+    check_whole,
+    choose_layer,
+    find_field,
+    mend_values,
+    read_features,
+    split_parts,
+)
 from ...core.geo.raster import RasterSource
+from ...core.geo.wkb import from_wkb
 from . import compat
 
 Styles = dict[object, ClassStyle]
+
+_UNDECODED = "\ufffd"
+_ROUNDING = 2e-7  # of float32, in which QGIS scales values
 
 
 def raster_source(layer: QgsRasterLayer) -> RasterSource:
@@ -35,9 +49,9 @@ def raster_source(layer: QgsRasterLayer) -> RasterSource:
     provider = layer.dataProvider()
     bands = range(provider.bandCount())
     return RasterSource(
-        layer.source().split("|")[0],
+        layer.source() if os.path.exists(layer.source()) else layer.source().split("|")[0],
         crs="" if layer.crs() == provider.crs() else _wkt(layer.crs()),
-        nodata={band: list(map(_limits, provider.userNoDataValues(band + 1))) for band in bands},
+        nodata={band: _user_nodata(provider, band + 1) for band in bands},
         ignore_file_nodata=frozenset(
             band
             for band in bands
@@ -47,12 +61,31 @@ def raster_source(layer: QgsRasterLayer) -> RasterSource:
     )
 
 
-def _limits(values: Any) -> tuple[float, float]:
-    """QGIS marks an open end with NaN."""
-    low, high = values.min(), values.max()
-    if math.isnan(low) and math.isnan(high):
-        return low, high
-    return -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
+def _user_nodata(provider: Any, number: int) -> list[tuple[float, float]]:
+    """As stored values. QGIS compares them with scaled ones, and marks an open end with NaN."""
+    scale, offset = provider.bandScale(number) or 1.0, provider.bandOffset(number)
+    ranges = []
+    for values in provider.userNoDataValues(number):
+        low, high = values.min(), values.max()
+        if math.isnan(low) and math.isnan(high):
+            continue
+        low, high = -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
+        if (scale, offset) != (1, 0):
+            low, high = low - abs(low) * _ROUNDING, high + abs(high) * _ROUNDING
+            low, high = sorted(((low - offset) / scale, (high - offset) / scale))
+        ranges.append((low, high))
+    return ranges
+
+
+def with_layer_name(path: str, class_field: str) -> str:
+    """Given a file of several layers, QGIS would take the first without a word."""
+    try:
+        found = backend().list_layers(path)
+    except BackendError:
+        return path
+    if len(found) < 2:
+        return path
+    return f"{path}|layername={choose_layer(path, found, '', class_field)}"
 
 
 def file_of(layer: QgsVectorLayer) -> str:
@@ -82,27 +115,43 @@ def read_source(
 ) -> Features:
     """The features that the source offers, so selections, filters and unsaved edits count."""
     name, fields = source.sourceName(), source.fields().names()
+    check_whole(file)
     column = find_field(class_field, fields, name)
     request = QgsFeatureRequest().setSubsetOfAttributes([fields.index(column)])
     features = list(source.getFeatures(request, compat.SKIP_VALIDITY_CHECKS))
-    return Features(
-        name,
-        column,
-        _wkt(source.sourceCrs()),
-        [feature.id() for feature in features],
-        [_plain(feature[fields.index(column)]) for feature in features],
-        split_parts((_to_geojson(feature.geometry()) for feature in features), name),
-        file,
-        styles,
-    )
+    ids = [feature.id() for feature in features]
+    values, _ = mend_values([_plain(feature[fields.index(column)]) for feature in features])
+    undecoded = any(_UNDECODED in str(value) for value in values)
+    if undecoded:
+        values = _decode_anew(values, ids, file, column, name)
+    parts = split_parts((_to_geojson(feature.geometry()) for feature in features), name)
+    crs = _wkt(source.sourceCrs())
+    return Features(name, column, crs, ids, values, parts, file, styles, undecoded)
 
 
-def _to_geojson(geometry: QgsGeometry) -> Any:
+def _decode_anew(
+    values: list[object], ids: list[int], file: str, column: str, name: str
+) -> list[object]:
+    """QGIS shows every letter that it cannot decode alike, which would merge classes."""
+    if file.lower().endswith(".shp"):
+        in_file = read_features(file, column)
+        stored = dict(zip(in_file.ids, in_file.values))
+        values = [stored.get(i, v) if _UNDECODED in str(v) else v for i, v in zip(ids, values)]
+    for value in values:
+        if _UNDECODED in str(value):
+            raise InputError(
+                f"The class '{value}' of '{name}' has letters that cannot be decoded: choose the "
+                "right encoding in the layer's properties, under Source."
+            )
+    return values
+
+
+def _to_geojson(geometry: QgsGeometry) -> Geometry | None:
     if geometry.isEmpty():
         return None
     straight = QgsGeometry(geometry)
     straight.convertToStraightSegment()
-    return json.loads(straight.asJson(17) or "null")
+    return from_wkb(bytes(straight.asWkb()))
 
 
 def _plain(value: Any) -> object:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from contextlib import AbstractContextManager
 from typing import Any, TypeVar
@@ -20,6 +21,7 @@ from qgis.core import (
 from ...core.context import Context
 from ...core.errors import InputError
 from ...core.feedback import Feedback
+from ...core.geo import csv_points
 from ...core.geo.features import Features, read_features
 from ...core.geo.raster import RasterSource
 from ...core.jobs.runtime import running
@@ -59,18 +61,17 @@ class Values:
         self.results: dict[str, Any] = {}  # the outputs that were asked for
         self._rasters: dict[str, RasterSource] = {}
         self._sources: dict[str, tuple[Any, str, layers.Styles]] = {}
+        # Raised when the layer is asked for: from here, QGIS would not pass the message on.
+        self._problems: dict[str, InputError] = {}
         for definition in algorithm.parameterDefinitions():
             name = definition.name()
-            if not self.given(name):
-                continue
-            if isinstance(definition, QgsProcessingParameterRasterLayer):
-                layer = algorithm.parameterAsRasterLayer(parameters, name, context)
-                # Where QGIS cannot open it, as with an ENVI header, we may, or can say why not.
-                usable = layer is not None and layer.isValid()
-                source = layers.raster_source(layer) if usable else RasterSource(self.text(name))
-                self._rasters[name] = source
-            elif isinstance(definition, QgsProcessingParameterFeatureSource):
-                self._sources[name] = self._open_source(name)
+            try:
+                if isinstance(definition, QgsProcessingParameterRasterLayer) and self.given(name):
+                    self._rasters[name] = self._open_raster(name)
+                if isinstance(definition, QgsProcessingParameterFeatureSource) and self.given(name):
+                    self._sources[name] = self._open_source(name)
+            except InputError as error:
+                self._problems[name] = error
 
     def given(self, name: str) -> bool:
         value = self.parameters.get(name)
@@ -83,16 +84,18 @@ class Values:
         return running(_Log(feedback), **{name.lower(): self.integer(name) for name in names})
 
     def raster(self, name: str) -> RasterSource:
+        self._raise_problem(name)
         return self._rasters[name]
 
     def optional_raster(self, name: str) -> RasterSource | None:
-        return self._rasters.get(name)
+        return self.raster(name) if self.given(name) and self._has(name) else None
 
     def features(self, name: str) -> Features:
         """The layer's features, with their classes from CLASS_FIELD."""
+        self._raise_problem(name)
         source, file, styles = self._sources[name]
         class_field = self.text("CLASS_FIELD")
-        if source is None:  # such as a CSV file, whose coordinate columns QGIS does not look for
+        if source is None:  # QGIS cannot open it. We may; if not, we can say why.
             return read_features(file or self.text(name), class_field)
         features = layers.read_source(source, class_field, file, styles)
         if not features.ids:
@@ -103,7 +106,7 @@ class Values:
         return features
 
     def optional_features(self, name: str) -> Features | None:
-        return self.features(name) if name in self._sources else None
+        return self.features(name) if self.given(name) and self._has(name) else None
 
     def integer(self, name: str) -> int:
         return self.algorithm.parameterAsInt(self.parameters, name, self.context)
@@ -141,21 +144,46 @@ class Values:
         )
         if name not in self.results and (path := read(self.parameters, name, self.context)):
             self.results[name] = path
-            style_when_loaded(path, self.context)
+            style_when_loaded(path, self.context, on_top=name == "OUTPUT")
         return self.results.get(name, "")
 
+    def _has(self, name: str) -> bool:
+        return self.algorithm.parameterDefinition(name) is not None
+
+    def _raise_problem(self, name: str) -> None:
+        if name in self._problems:
+            raise self._problems.pop(name)
+
+    def _open_raster(self, name: str) -> RasterSource:
+        layer = self.algorithm.parameterAsRasterLayer(self.parameters, name, self.context)
+        if layer is not None and layer.isValid():
+            return layers.raster_source(layer)
+        # Where QGIS cannot open it, as with an ENVI header, we may, or can say why not.
+        return RasterSource(self.text(name) if layer is None else layer.source())
+
     def _open_source(self, name: str) -> tuple[Any, str, layers.Styles]:
-        value = self.parameters[name]
-        if isinstance(value, QgsProcessingFeatureSourceDefinition):
-            value = value.source.staticValue()
-        source = self.algorithm.parameterAsSource(self.parameters, name, self.context)
+        given = value = self.parameters[name]
+        selected = False
+        if isinstance(given, QgsProcessingFeatureSourceDefinition):
+            value, selected = given.source.staticValue(), given.selectedFeaturesOnly
+        elif isinstance(given, str) and os.path.isfile(given):
+            if given.lower().endswith(csv_points.SUFFIXES):  # QGIS seeks no coordinates in them
+                return None, given, {}
+            given = value = layers.with_layer_name(given, self.text("CLASS_FIELD"))
+        source = self.algorithm.parameterAsSource({name: given}, name, self.context)
         layer = value
         if not isinstance(value, QgsVectorLayer):
             layer = self.algorithm.parameterAsVectorLayer({name: value}, name, self.context)
         if source is None or layer is None:
             return source, "", {}
         if not layer.isSpatial():
-            return None, layers.file_of(layer), {}
+            file = layers.file_of(layer)
+            if selected or layer.subsetString() or layer.isModified() or not file:
+                raise InputError(
+                    f"'{layer.name()}' is a table with no geometry: load it as points first "
+                    "(Layer > Add Delimited Text Layer, or Create Points Layer from Table)."
+                )
+            return None, file if file.lower().endswith(csv_points.SUFFIXES) else layer.source(), {}
         styled = layer
         if (
             self.context.temporaryLayerStore().mapLayer(layer.id())

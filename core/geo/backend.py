@@ -22,10 +22,6 @@ Geometry = Mapping[str, Any]  # as in GeoJSON
 
 # Uncompressed GeoTIFFs are then read straight into our arrays, past GDAL's block cache.
 READ_OPTIONS = {"GTIFF_DIRECT_IO": "YES"}
-CSV_OPTIONS = {
-    "X_POSSIBLE_NAMES": "x,lon,long,lng,longitude,easting",
-    "Y_POSSIBLE_NAMES": "y,lat,latitude,northing",
-}
 
 
 class BackendError(Exception):
@@ -46,7 +42,7 @@ class Band:
 @dataclass(frozen=True)
 class RasterInfo:
     shape: tuple[int, int]
-    transform: Transform | None
+    transform: Transform | None  # None if the file has none
     crs: str
     bands: tuple[Band, ...]
     dtype: np.dtype  # holds the values of every band
@@ -58,6 +54,7 @@ class RasterInfo:
     envi: Mapping[str, str]  # the fields of an ENVI header
     subdatasets: tuple[str, ...]
     files: tuple[str, ...]
+    driver: str = ""  # GDAL's short name for the format
 
 
 @dataclass(frozen=True)
@@ -106,11 +103,14 @@ class Backend(Protocol):
     def polygonize(self, labels: np.ndarray, valid: np.ndarray) -> list[tuple[Geometry, int]]:
         """The 4-connected regions of an int32 array, with x the column and y the row."""
 
-    def list_layers(self, path: str) -> list[str]:
-        """The layers that have geometry."""
+    def list_layers(self, path: str) -> dict[str, list[str]]:
+        """The layers that have geometry, with the names of their fields."""
+
+    def count_features(self, path: str) -> int:
+        """In the first layer."""
 
     def read_table(self, path: str, layer: str) -> Table:
-        """Curves come back as straight segments."""
+        """Curves come back as straight segments, and text perhaps in need of `text.mend`."""
 
     def write_table(self, path: str, driver: str, kind: str, table: Table) -> None:
         """`kind` is a GeoJSON geometry type; columns are numpy arrays of numbers or text."""

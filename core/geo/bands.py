@@ -9,13 +9,18 @@ import numpy as np
 
 from ..errors import InputError
 from .backend import Band, RasterInfo
+from .envi import split_list
 
-_NUMBER = r"(\d+(?:\.\d+)?)"
-_UNIT = r"(nm|nanomet\w*|[uµμ]m|micro\w*)"
-_IN_DESCRIPTION = (
-    re.compile(rf"{_NUMBER}[\s_]*{_UNIT}(?![a-z])", re.IGNORECASE),
-    re.compile(r"(?:^|\()\s*(\d+\.\d+|\d{3,})\s*()(?:$|\))"),
+_NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
+_WITH_UNIT = re.compile(
+    rf"{_NUMBER}[\s_]*(?:nm|nanomet\w*|[uµμ]m|micro\w*)(?![a-z])", re.IGNORECASE
 )
+_LAST_NUMBER = re.compile(rf"{_NUMBER}\W*$")
+_KEY = re.compile(
+    r"(central_|center_|centre_|netcdf_dim_)?(wavelengths?|wvl|wl)(_um|_nm)?|netcdf_dim_bands?"
+)
+_PLAUSIBLE = (200, 20_000)  # nanometres, for numbers that are not said to be wavelengths
+_NANOMETRES_IN = {"mi": 1e6, "mm": 1e6, "ce": 1e7, "cm": 1e7, "me": 1e9, "m": 1e9, "an": 0.1}
 _LONGEST_MICROMETRES = 50  # and no imaging band is this short in nanometres
 
 
@@ -50,39 +55,71 @@ def marked_bad(info: RasterInfo) -> list[int]:
 
 def read_wavelengths(info: RasterInfo) -> np.ndarray:
     """Nanometres for each band; NaN where the file does not say."""
-    listed = _header_list(info, "wavelength") or [None] * len(info.bands)
-    unit = _lower({**info.metadata, **info.envi}).get("wavelength_units", "")
-    return np.array([_wavelength(*both, unit) for both in zip(info.bands, listed)], float)
+    about = _lower({**info.metadata, **info.envi})
+    unit = about.get("wavelength_units", "")
+    listed = _header_list(info, "wavelength") or _header_list(info, "wavelengths")
+    in_list = np.array([_nanometres(_number(entry), unit) for entry in listed])
+    if "wavelength" in info.envi:  # GDAL copies it to the bands, even if it has the wrong length
+        candidates = [in_list]
+    else:
+        stated = np.array([_stated(band, unit) for band in info.bands])
+        candidates = [stated, in_list, _in_descriptions(info.bands)]
+    for values in candidates:
+        if np.isfinite(values).any() and not _are_band_numbers(values):
+            return values
+    return np.full(len(info.bands), np.nan)
 
 
-def _wavelength(band: Band, listed: str | None, file_unit: str) -> float:
+def _stated(band: Band, file_unit: str) -> float:
     metadata = _lower(band.metadata)
     unit = metadata.get("wavelength_units") or metadata.get("wavelength_unit") or file_unit
-    keys = ("wavelength", "central_wavelength", "center_wavelength", "netcdf_dim_wavelength")
-    for text in (*(metadata.get(key) for key in keys), listed):
-        if _number(text) > 0:
-            return _nanometres(_number(text), unit)
-    for pattern in _IN_DESCRIPTION:
-        match = pattern.search(band.description)
-        if match:
-            return _nanometres(float(match[1]), match[2])
+    # GDAL adds a rounded CENTRAL_WAVELENGTH_UM of its own, so the shortest key goes first.
+    for key in sorted(filter(_KEY.fullmatch, metadata), key=len):
+        if _number(metadata[key]) > 0:
+            return _nanometres(_number(metadata[key]), "" if key[-3:] in ("_um", "_nm") else unit)
     return np.nan
+
+
+def _in_descriptions(bands: Sequence[Band]) -> np.ndarray:
+    """From "450 nm", or from "R450.5" and the like if all bands are named so."""
+    stated, bare = (
+        np.array([_number(match and match[1]) for match in matches])
+        for matches in (
+            [pattern.search(band.description) for band in bands]
+            for pattern in (_WITH_UNIT, _LAST_NUMBER)
+        )
+    )
+    if np.isfinite(stated).any():
+        return np.array([_nanometres(value, "") for value in stated])
+    values = np.array([_nanometres(value, "") for value in bare])
+    plausible = (values > _PLAUSIBLE[0]) & (values < _PLAUSIBLE[1])
+    plausible &= (bare > _PLAUSIBLE[0]) | (bare != np.round(bare)).any()
+    used = [not band.alpha for band in bands]
+    return values if plausible[used].all() else np.full(len(bands), np.nan)
+
+
+def _are_band_numbers(nanometres: np.ndarray) -> bool:
+    """1, 2, 3 and so on, which were taken for micrometres."""
+    first = nanometres[np.isfinite(nanometres)][:3]
+    return len(first) == 3 and first.tolist() == [1e3, 2e3, 3e3]
 
 
 def _nanometres(value: float, unit: str) -> float:
     unit = unit.strip().lower()
-    if unit in ("index", "wavenumber", "ghz", "mhz"):
+    if unit in ("index", "ghz", "mhz") or not value > 0:
         return np.nan
-    if unit.startswith("milli") or unit == "mm":
-        return value * 1e6
+    if unit in ("wavenumber", "cm-1"):
+        return 1e7 / value
+    if unit[:2] in _NANOMETRES_IN and not unit.startswith("micr"):
+        return value * _NANOMETRES_IN[unit[:2]]
     # The size tells nanometres from micrometres more surely than headers do.
     return value * 1e3 if value < _LONGEST_MICROMETRES else value
 
 
 def _header_list(info: RasterInfo, key: str) -> Sequence[str | None]:
     """A list such as "{1, 1, 0}" with one entry per band, or nothing."""
-    entries = _lower({**info.metadata, **info.envi}).get(key, "").strip("{} ").split(",")
-    return entries if len(entries) == len(info.bands) and entries[0] else []
+    entries = split_list(_lower({**info.metadata, **info.envi}).get(key, ""))
+    return entries if len(entries) == len(info.bands) else []
 
 
 def _lower(metadata: Mapping[str, str]) -> dict[str, str]:
@@ -90,5 +127,5 @@ def _lower(metadata: Mapping[str, str]) -> dict[str, str]:
 
 
 def _number(text: str | None) -> float:
-    match = re.match(r"\s*(\d+\.?\d*(?:e[-+]?\d+)?)", text or "", re.IGNORECASE)
-    return float(match[1]) if match else np.nan
+    match = re.match(r"\s*\+?(\d*[.,]?\d+(?:e[-+]?\d+)?)", text or "", re.IGNORECASE)
+    return float(match[1].replace(",", ".")) if match else np.nan

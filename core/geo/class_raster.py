@@ -44,9 +44,13 @@ class ClassWriter(GeoTiff):
             palette=dict(zip(legend.codes, legend.colours)) if paletted else {},
         )
         write_class_style(path, legend)
-        if paletted:
-            _write_categories(path, legend)
+        self._categories = (path, legend) if paletted else None
         super().__init__(path, grid, [band], dtype, context, windows)
+
+    def __exit__(self, _type: object, error: BaseException | None, _trace: object) -> None:
+        super().__exit__(_type, error, _trace)
+        if error is None and self._categories:
+            _write_categories(*self._categories)
 
     def write_labels(self, window: Window, labels: np.ndarray, valid: np.ndarray) -> None:
         self.write(window, self._codes[np.where(valid, labels, len(self._codes) - 1)])
@@ -63,13 +67,18 @@ def _storage(codes: Sequence[int]) -> tuple[type, int]:
 
 
 def _write_categories(path: Path, legend: Legend) -> None:
-    root = ElementTree.Element("PAMDataset")
-    band = ElementTree.SubElement(root, "PAMRasterBand", band="1")
+    """Into GDAL's sidecar, which may already hold a CRS that GeoTIFF cannot express."""
+    sidecar = path.with_name(path.name + ".aux.xml")
+    root = _parse(str(sidecar))
+    root.tag = "PAMDataset"
+    band = root.find("PAMRasterBand")
+    if band is None:
+        band = ElementTree.SubElement(root, "PAMRasterBand", band="1")
     categories = ElementTree.SubElement(band, "CategoryNames")
     names = dict(zip(legend.codes, legend.names))
     for code in range(max(legend.codes) + 1):
         ElementTree.SubElement(categories, "Category").text = xml_text(names.get(code, ""))
-    write_xml(root, path.with_name(path.name + ".aux.xml"))
+    write_xml(root, sidecar)
 
 
 class ClassRaster:

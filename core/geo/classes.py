@@ -16,23 +16,29 @@ from .features import Features
 
 ClassKey = Union[int, float, str]
 
-_NUMBER = re.compile(r"[-+]?\d{1,15}(\.\d*)?")
-_ROW_NUMBER_FIELDS = ("fid", "ogc_fid", "objectid")
+_WHOLE_NUMBER = re.compile(r"[-+]?\d{1,15}(\.0*)?")
+_FRACTION = re.compile(r"[-+]?\d*\.(\d+)")
+_INVISIBLE = dict.fromkeys((0xFEFF, 0x200B))
+_NEVER_CLASSES = re.compile(r"(ogc_)?fid|objectid|(shape_)?(area|leng(th)?)|perimeter")
+_LARGEST_CODE = 2**53  # a raster holds no larger whole number exactly
 _ID_LIKE_NUMBERS, _ID_LIKE_NAMES = 30, 100  # this many classes of one feature each are no legend
 
 
 def tidy(value: object) -> str:
     """A value as text, with one form of each accent and single spaces."""
-    return " ".join(unicodedata.normalize("NFC", str(value)).split())
+    return " ".join(unicodedata.normalize("NFC", str(value)).translate(_INVISIBLE).split())
 
 
 def class_key(value: object) -> ClassKey | None:
-    """What values of one class share: 3, 3.0 and "3" give 3; "Forest " gives "forest"."""
+    """What values of one class share: 3, 3.0 and "3" give 3; "Forest " gives "forest".
+
+    Other text stays text, since "1.1" and "1.10" are two classes of a hierarchy.
+    """
     if value is None:
         return None
     if not isinstance(value, (int, float)):
         text = tidy(value)
-        if not _NUMBER.fullmatch(text):
+        if not _WHOLE_NUMBER.fullmatch(text):
             return text.casefold() or None
         value = float(text)
     if not math.isfinite(value):
@@ -47,7 +53,8 @@ def make_legend(features: Features, context: Context) -> tuple[Legend, list[Clas
         key = class_key(value)
         if key is not None:
             spellings.setdefault(key, Counter())[str(value)] += 1
-    _check(features, list(spellings), sum(sum(seen.values()) for seen in spellings.values()))
+    filled = sum(sum(seen.values()) for seen in spellings.values())
+    _check(features, list(spellings), filled, context)
     numbered = all(isinstance(key, int) for key in spellings)
     keys = sorted(spellings, key=int if numbered else str)
     styles = {class_key(value): style for value, style in features.styles.items()}
@@ -66,24 +73,39 @@ def make_legend(features: Features, context: Context) -> tuple[Legend, list[Clas
     return Legend(tuple(codes), tuple(names), colours), keys
 
 
-def _check(features: Features, keys: Sequence[ClassKey], filled: int) -> None:
+def _check(features: Features, keys: Sequence[ClassKey], filled: int, context: Context) -> None:
     where = f"The field '{features.class_field}' of '{features.name}'"
     fix = "choose the field that holds each feature's class"
     if not keys:
         raise InputError(f"{where} is empty: fill in the classes, or {fix}.")
-    fractions = [value for value in features.values if isinstance(value, float) and value % 1 > 0]
-    if fractions:
-        raise InputError(
-            f"{where} looks like a measurement, with values like {fractions[0]:g}: {fix}."
-        )
-    numbers = not any(isinstance(key, str) for key in keys)
+    measured = next(filter(_is_measured, keys), None)
+    if measured is not None:
+        raise InputError(f"{where} looks like a measurement, with values like {measured}: {fix}.")
+    numbers = all(not isinstance(key, str) or _FRACTION.fullmatch(key) for key in keys)
     many = len(keys) > (_ID_LIKE_NUMBERS if numbers else _ID_LIKE_NAMES)
     parts = sum(len(shapes) for shapes in features.parts)
-    row_numbers = features.class_field.lower() in _ROW_NUMBER_FIELDS and len(keys) == filled > 2
-    if row_numbers or (many and len(keys) > 0.8 * max(filled, parts)):
-        raise InputError(
-            f"{where} looks like an id or a measurement, with {len(keys)} different values in "
-            f"{filled} features: {fix}."
-        )
+    all_differ = len(keys) == filled > 2
+    id_like = (
+        f"{where} looks like an id or a measurement, with {len(keys)} different values in "
+        f"{filled} features"
+    )
+    if (many and len(keys) > 0.8 * max(filled, parts)) or (
+        numbers and all_differ and _NEVER_CLASSES.fullmatch(features.class_field.lower())
+    ):
+        raise InputError(f"{id_like}: {fix}.")
     if len(keys) > MOST_CLASSES:
         raise InputError(f"{where} has {len(keys)} classes and the limit is {MOST_CLASSES}: {fix}.")
+    if numbers and all_differ and parts <= filled:
+        context.warn(f"{id_like}: unless each feature is a class of its own, {fix}.")
+    if features.guessed_encoding:
+        context.warn(
+            f"The text of '{features.name}' is not UTF-8 and is read as Western European: if "
+            "class names look wrong, save the layer as UTF-8."
+        )
+
+
+def _is_measured(key: ClassKey) -> bool:
+    if isinstance(key, str):
+        fraction = _FRACTION.fullmatch(key)
+        return fraction is not None and len(fraction[1]) > 2
+    return isinstance(key, float) or abs(key) > _LARGEST_CODE

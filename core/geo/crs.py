@@ -18,6 +18,10 @@ def known(crs: str) -> str:
     return "" if _PLACEHOLDER.match(crs) else crs
 
 
+def is_geographic(crs: str) -> bool:
+    return bool(re.match(r'((COMPOUNDCRS|COMPD_CS)\["[^"]*",\s*)?GEOGCR?S\[', crs))
+
+
 def differ(first: str, second: str) -> bool:
     """Whether coordinates need converting. An unknown CRS is taken to be the other one."""
     if not known(first) or not known(second) or first == second:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple, Union
 
@@ -12,7 +12,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..legend import Colour
-from .backend import BackendError, Geometry, backend
+from . import csv_points
+from .backend import BackendError, Geometry, Table, backend
+from .paths import vector_path
+from .text import mend
+from .truncation import shapefile_shortfall
 
 MOST_VERTICES = 5_000_000
 
@@ -37,6 +41,7 @@ class Features:
     parts: Sequence[list[Part]]  # empty for a feature with no point or polygon
     source: str = ""  # the file, which no output may replace
     styles: Mapping[object, ClassStyle] = field(default_factory=dict)  # by class value
+    guessed_encoding: bool = False
 
 
 FeaturesLike = Union[str, "os.PathLike[str]", Features]
@@ -49,26 +54,62 @@ def read_features(source: FeaturesLike, class_field: str) -> Features:
     path, _, layer = os.fspath(source).partition("|layername=")
     name = Path(path).name
     try:
-        table = backend().read_table(path, _choose_layer(path, layer))
-    except BackendError as error:
+        table, guessed = _read_table(path, layer, class_field)
+    except (BackendError, OSError) as error:
+        detail = " ".join(str(getattr(error, "strerror", None) or error).split()).rstrip(".")
         raise InputError(
-            f"The layer '{path}' cannot be read ({error}): check that the file exists, is "
-            "complete and holds points or polygons."
+            f"The layer '{path}' cannot be read ({detail}): check that the file exists, holds "
+            "points or polygons and is not truncated."
         ) from error
-    column = find_field(class_field, list(table.columns), name)
+    if not table.ids:
+        raise InputError(f"'{name}' has no features: draw some points or polygons.")
+    columns = {mend(title)[0]: values for title, values in table.columns.items()}
+    column = find_field(class_field, list(columns), name)
+    values, undecoded = mend_values(columns[column])
+    guessed = undecoded or (guessed and not all(str(value).isascii() for value in values))
     parts = split_parts(table.geometries, name)
-    return Features(name, column, table.crs, table.ids, table.columns[column], parts, path)
+    return Features(name, column, table.crs, table.ids, values, parts, path, {}, guessed)
+
+
+def check_whole(path: str) -> None:
+    if detail := shapefile_shortfall(path):
+        raise InputError(f"The layer '{path}' is truncated ({detail}): copy or download it again.")
+
+
+def mend_values(values: Sequence[object]) -> tuple[list[object], bool]:
+    """The values with their text decoded, and whether that took a guess."""
+    mended = {value: mend(value) for value in values if isinstance(value, (str, bytes))}
+    return (
+        [mended[value][0] if isinstance(value, (str, bytes)) else value for value in values],
+        any(guessed for _, guessed in mended.values()),
+    )
+
+
+def _read_table(path: str, layer: str, class_field: str) -> tuple[Table, bool]:
+    if path.lower().endswith(csv_points.SUFFIXES) and os.path.isfile(path):
+        found = csv_points.read_points(path)
+        if found:
+            table, guessed = found
+            return replace(table, crs=table.crs and backend().to_wkt(table.crs)), guessed
+    openable = vector_path(path)
+    check_whole(openable)
+    chosen = choose_layer(path, backend().list_layers(openable), layer, class_field)
+    return backend().read_table(openable, chosen), False
 
 
 def find_field(wanted: str, fields: Sequence[str], layer: str) -> str:
     """The field called `wanted`, in that or another letter case."""
-    alike = [name for name in fields if name.strip().casefold() == wanted.strip().casefold()]
+    alike = _alike(wanted, fields)
     if wanted in fields or len(alike) == 1:
         return wanted if wanted in fields else alike[0]
     raise InputError(
         f"'{layer}' has no field '{wanted}': choose one of its fields "
         f"({', '.join(fields) or 'it has none'})."
     )
+
+
+def _alike(wanted: str, fields: Sequence[str]) -> list[str]:
+    return [name for name in fields if name.strip().casefold() == wanted.strip().casefold()]
 
 
 def split_parts(geometries: Iterable[Geometry | None], layer: str) -> list[list[Part]]:
@@ -88,7 +129,7 @@ def split_parts(geometries: Iterable[Geometry | None], layer: str) -> list[list[
 def _parts(geometry: Geometry | None) -> Iterator[Part]:
     if not geometry:
         return
-    kind, coordinates = geometry["type"], geometry.get("coordinates") or []
+    kind, coordinates = geometry["type"], geometry.get("coordinates", [])
     for member in geometry.get("geometries", ()):
         yield from _parts(member)
     polygons = {
@@ -98,19 +139,28 @@ def _parts(geometry: Geometry | None) -> Iterator[Part]:
         "MultiPolygon": coordinates,
     }.get(kind, [])
     for rings in polygons:
-        arrays = [np.array(ring, float) for ring in rings]
+        arrays = [np.asarray(ring, float) for ring in rings]
         part = [ring[:, :2] for ring in arrays if ring.size]
         if part:
             yield part
 
 
-def _choose_layer(path: str, wanted: str) -> str:
-    layers = backend().list_layers(path)
-    if wanted in layers or (len(layers) == 1 and not wanted):
-        return wanted or layers[0]
+def choose_layer(
+    path: str, layers: Mapping[str, Sequence[str]], wanted: str, class_field: str
+) -> str:
+    """Of `layers` and their fields: the one wanted, or else the only one with the class field."""
     if not layers:
-        raise InputError(f"'{path}' has no geometry: choose a layer of points or polygons.")
+        raise InputError(
+            f"'{path}' has no geometry: choose a layer of points or polygons, or a table with "
+            "columns named x and y, lon and lat, or WKT."
+        )
+    if wanted:
+        fitting = [wanted] if wanted in layers else _alike(wanted, list(layers))
+    else:
+        fitting = [name for name in layers if len(layers) == 1 or _alike(class_field, layers[name])]
+    if len(fitting) == 1:
+        return fitting[0]
     raise InputError(
         f"'{path}' holds the layers {', '.join(layers)}: pick one, as in "
-        f"'{path}|layername={layers[0]}'."
+        f"'{path}|layername={next(iter(fitting or layers))}'."
     )

@@ -11,8 +11,10 @@ import numpy as np
 from osgeo import gdal, gdal_array, ogr, osr
 
 from ..window import Window
-from .backend import CSV_OPTIONS, READ_OPTIONS, BackendError, Band, Geometry, RasterInfo, Table
+from .backend import READ_OPTIONS, BackendError, Band, Geometry, RasterInfo, Table
 from .grid import Grid
+from .text import mend
+from .wkb import from_wkb
 
 _FIELD_TYPES = {"i": ogr.OFTInteger64, "u": ogr.OFTInteger64, "f": ogr.OFTReal}
 _GEOMETRY_TYPES = {
@@ -46,16 +48,22 @@ def _checked() -> Iterator[list[str]]:
         raise BackendError(failures[0])
 
 
-def _open(path: str, kind: int, options: Mapping[str, str]) -> Any:
+@contextmanager
+def _read_options() -> Iterator[None]:
+    """Needed for reads too, since that is when a VRT opens its sources."""
     before = {key: gdal.GetThreadLocalConfigOption(key, None) for key in READ_OPTIONS}
-    with _checked() as failures:
-        try:
-            for key, value in READ_OPTIONS.items():
-                gdal.SetThreadLocalConfigOption(key, value)
-            dataset = gdal.OpenEx(path, kind | gdal.OF_VERBOSE_ERROR, open_options=_pairs(options))
-        finally:
-            for key, value in before.items():
-                gdal.SetThreadLocalConfigOption(key, value)
+    try:
+        for key, value in READ_OPTIONS.items():
+            gdal.SetThreadLocalConfigOption(key, value)
+        yield
+    finally:
+        for key, value in before.items():
+            gdal.SetThreadLocalConfigOption(key, value)
+
+
+def _open(path: str, kind: int) -> Any:
+    with _checked() as failures, _read_options():
+        dataset = gdal.OpenEx(path, kind | gdal.OF_VERBOSE_ERROR)
         if dataset is None:
             failures.append("not a format that GDAL reads")
         else:
@@ -69,15 +77,20 @@ def _pairs(options: Mapping[str, str]) -> list[str]:
 
 class _Reader:
     def __init__(self, path: str) -> None:
-        self._dataset = _open(path, gdal.OF_RASTER, {})
+        self._dataset = _open(path, gdal.OF_RASTER)
         with _checked() as failures:
             self.info = _describe(self._dataset)
             failures.clear()  # damaged optional metadata is no reason to refuse the pixels
 
     def read(self, window: Window, bands: Sequence[int], dtype: Any) -> np.ndarray:
+        if self.info.dtype == np.int8 and not hasattr(gdal, "GDT_Int8"):
+            return self._read(window, bands, np.uint8).view(np.int8).astype(dtype)
+        return self._read(window, bands, dtype)
+
+    def _read(self, window: Window, bands: Sequence[int], dtype: Any) -> np.ndarray:
         values = np.empty((*window.shape, len(bands)), dtype)
         target = values.transpose(2, 0, 1)
-        with _checked() as failures:
+        with _checked() as failures, _read_options():
             result = self._dataset.ReadAsArray(
                 *_box(window),
                 buf_obj=target if len(bands) > 1 else target[0],
@@ -117,14 +130,22 @@ def _describe(dataset: Any) -> RasterInfo:
             or dataset.GetMetadata("RPC")
             or dataset.GetMetadata("GEOLOCATION")
         ),
-        metadata=dataset.GetMetadata() or {},
-        envi=dataset.GetMetadata("ENVI") or {},
+        metadata=_metadata(dataset),
+        envi=_metadata(dataset, "ENVI"),
         subdatasets=tuple(name for name, _ in dataset.GetSubDatasets()),
         files=tuple(dataset.GetFileList() or ()),
+        driver=dataset.GetDriver().ShortName,
     )
 
 
+def _metadata(owner: Any, domain: str = "") -> dict[str, str]:
+    items = (mend(item)[0].partition("=") for item in owner.GetMetadata_List(domain) or ())
+    return {key: value for key, _, value in items}
+
+
 def _dtype(band: Any) -> np.dtype:
+    if band.GetMetadataItem("PIXELTYPE", "IMAGE_STRUCTURE") == "SIGNEDBYTE":  # before GDAL 3.7
+        return np.dtype(np.int8)
     return np.dtype(gdal_array.GDALTypeCodeToNumericTypeCode(band.DataType))
 
 
@@ -132,8 +153,8 @@ def _describe_band(band: Any) -> Band:
     table = band.GetColorTable()
     entries = range(table.GetCount() if table else 0)
     return Band(
-        description=band.GetDescription(),
-        metadata=band.GetMetadata() or {},
+        description=mend(band.GetDescription())[0],
+        metadata={**_metadata(band, "IMAGERY"), **_metadata(band)},
         nodata=band.GetNoDataValue(),
         scale=band.GetScale() or 1.0,
         offset=band.GetOffset() or 0.0,
@@ -166,6 +187,8 @@ def create_geotiff(
     path: str, grid: Grid, bands: Sequence[Band], dtype: Any, options: Mapping[str, str]
 ) -> _Writer:
     code = gdal_array.NumericTypeCodeToGDALTypeCode(np.dtype(dtype))
+    if np.dtype(dtype) == np.int8 and not hasattr(gdal, "GDT_Int8"):
+        code = gdal.GDT_Int16  # holds the same values
     with _checked():
         driver = gdal.GetDriverByName("GTiff")
         dataset = driver.Create(path, *grid.shape[::-1], len(bands), code, _pairs(options))
@@ -220,18 +243,25 @@ def polygonize(labels: np.ndarray, valid: np.ndarray) -> list[tuple[Geometry, in
         return [(json.loads(f.GetGeometryRef().ExportToJson()), f.GetField(0)) for f in layer]
 
 
-def _open_vector(path: str) -> Any:
-    return _open(path, gdal.OF_VECTOR, CSV_OPTIONS if path.lower().endswith(".csv") else {})
+def list_layers(path: str) -> dict[str, list[str]]:
+    dataset = _open(path, gdal.OF_VECTOR)
+    with _checked():
+        layers = (dataset.GetLayer(index) for index in range(dataset.GetLayerCount()))
+        return {
+            layer.GetName(): [field.GetName() for field in layer.schema]
+            for layer in layers
+            if layer.GetGeomType() != ogr.wkbNone
+        }
 
 
-def list_layers(path: str) -> list[str]:
-    dataset = _open_vector(path)
-    layers = (dataset.GetLayer(index) for index in range(dataset.GetLayerCount()))
-    return [layer.GetName() for layer in layers if layer.GetGeomType() != ogr.wkbNone]
+def count_features(path: str) -> int:
+    dataset = _open(path, gdal.OF_VECTOR)
+    with _checked():
+        return dataset.GetLayer(0).GetFeatureCount() if dataset.GetLayerCount() else 0
 
 
 def read_table(path: str, layer: str) -> Table:
-    dataset = _open_vector(path)
+    dataset = _open(path, gdal.OF_VECTOR)
     with _checked():
         source = dataset.GetLayerByName(layer)
         features = list(source)
@@ -247,20 +277,22 @@ def read_table(path: str, layer: str) -> Table:
 
 
 def _to_geojson(geometry: Any) -> Geometry | None:
-    if geometry is None or geometry.IsEmpty():
+    if geometry is None:
         return None
-    text = geometry.GetLinearGeometry().ExportToJson()
-    return json.loads(text) if text else None
+    straight = geometry.GetLinearGeometry() if geometry.HasCurveGeometry() else geometry
+    return from_wkb(bytes(straight.ExportToIsoWkb()))
 
 
 def write_table(path: str, driver: str, kind: str, table: Table) -> None:
     with _checked():
         dataset = ogr.GetDriverByName(driver).CreateDataSource(path)
-    with _checked():
+    with _checked() as failures:
         name = path.replace("\\", "/").rsplit("/", 1)[-1].rsplit(".", 1)[0]
         options = ["ENCODING=UTF-8"] if driver == "ESRI Shapefile" else []
         crs = _crs(table.crs) if table.crs else None
         layer = dataset.CreateLayer(name, crs, _GEOMETRY_TYPES[kind], options)
+        if layer is not None:
+            failures.clear()  # about a CRS that only the newer WKT can express
     with _checked():
         columns = [np.asarray(column) for column in table.columns.values()]
         for title, column in zip(table.columns, columns):

@@ -12,8 +12,9 @@ from ..errors import InputError
 from ..legend import Legend
 from ..samples import Samples
 from ..window import Window
+from .backend import backend
 from .classes import ClassKey, class_key, make_legend
-from .crs import convert, crs_name, known
+from .crs import convert, crs_name, is_geographic, known
 from .features import Features, Part
 from .grid import Grid, describe_extent
 from .rasterize import covered_runs, expand
@@ -47,15 +48,18 @@ def label_pixels(
     label_of = {key: label for label, key in enumerate(keys)}
     owners, parts = _usable_parts(features, context, role)
     labels = np.array([label_of[class_key(features.values[i]) or 0] for i in owners], np.int32)
-    samples = _cover(_to_pixels(parts, features.crs, grid), labels, len(keys), grid, context, role)
+    for crs, doubt in _possible_crs(features, parts, grid):
+        samples = _cover(_to_pixels(parts, crs, grid), labels, len(keys), grid, context, role)
+        if len(samples):
+            if doubt:
+                context.warn(doubt)
+            break
     on_raster = len(samples)
     samples = samples.take(_are_valid(samples, valid, context))
     if len(samples) == 0:
         raise _nothing_found(features, parts, grid, role, on_nodata=on_raster > 0)
     if len(samples) < on_raster:
         context.info(f"{on_raster - len(samples)} {role} pixels on nodata are left out.")
-    if not known(features.crs) and known(grid.crs):
-        context.warn(f"'{features.name}' has no CRS, so it is taken to be in the raster's.")
 
     present, new_labels = np.unique(samples.labels, return_inverse=True)
     for label in sorted(set(range(len(keys))) - set(present)):
@@ -102,13 +106,35 @@ def _usable_parts(features: Features, context: Context, role: str) -> tuple[list
     return owners, [part for i in classed for part in features.parts[i]]
 
 
+def _possible_crs(features: Features, parts: list[Part], grid: Grid) -> list[tuple[str, str]]:
+    """The CRSs to try in turn, each with what to tell the user if it is the one that fits."""
+    name, crs = features.name, features.crs
+    if not known(grid.crs):
+        doubt = f"The raster has no CRS, so it is taken to be in that of '{name}'."
+        return [(crs, doubt if known(crs) and grid.placed else "")]
+    firsts = np.abs([part[0][0] for part in parts])
+    degrees = np.mean((firsts <= (360, 90)).all(1)) > 0.5
+    if not known(crs):
+        own = ("", f"'{name}' has no CRS, so it is taken to be in the raster's.")
+        doubt = f"'{name}' has no CRS, so it is taken to be in longitude and latitude (WGS 84)."
+        return [own, (backend().to_wkt("EPSG:4326"), doubt)] if degrees else [own]
+    if is_geographic(crs) and not degrees:  # as in GeoJSON that names no CRS
+        doubt = (
+            f"The coordinates of '{name}' cannot be the degrees of its CRS, so they are taken to "
+            "be in the raster's."
+        )
+        return [("", doubt)]
+    return [(crs, "")]
+
+
 def _to_pixels(parts: list[Part], crs: str, grid: Grid) -> list[Part]:
     rings = [ring for part in parts for ring in part]
     x, y = np.concatenate(rings).T
     with np.errstate(invalid="ignore", over="ignore"):
         # Rounded, so that a vertex on a pixel's edge stays there after a change of CRS.
         vertices = np.column_stack(grid.to_pixel(*convert(x, y, crs, grid.crs))).round(5)
-    moved = iter(np.split(vertices, np.cumsum([len(ring) for ring in rings])))
+    ends = np.cumsum([len(ring) for ring in rings]).tolist()
+    moved = (vertices[end - len(ring) : end] for ring, end in zip(rings, ends))
     return [[next(moved) for _ in part] for part in parts]
 
 
@@ -117,9 +143,13 @@ def _cover(
 ) -> Samples:
     """Each covered pixel once, with the index of its part as the group."""
     covered, total = {}, 0
+    points = np.array([i for i, part in enumerate(parts) if len(part[0]) == 1], np.int32)
+    places = np.floor(np.reshape([parts[index][0] for index in points], (-1, 2)))
+    inside = ((places >= 0) & (places < grid.shape)).all(1)
+    under_points = places[inside].astype(np.int64) @ (grid.shape[1], 1)
     for index, part in enumerate(parts):
         context.check()
-        if all(np.isfinite(ring).all() for ring in part):
+        if len(part[0]) > 1 and all(np.isfinite(ring).all() for ring in part):
             starts, lengths = covered_runs(part, grid.shape)
             total += int(lengths.sum())
             if total > MOST_PIXELS:
@@ -132,7 +162,8 @@ def _cover(
     # Where polygons of one class overlap, the largest gets the pixel.
     ranked = sorted(covered, key=lambda i: (-len(covered[i]), covered[i][0], covered[i][-1]))
     groups = np.repeat(np.array(ranked, np.int32), [len(covered[i]) for i in ranked])
-    pixels = np.concatenate([np.empty(0, np.int64), *(covered.pop(i) for i in ranked)])
+    groups = np.concatenate([groups, points[inside]])
+    pixels = np.concatenate([*(covered.pop(i) for i in ranked), under_points])
     order = np.argsort(pixels, kind="stable")
     pixels, groups = pixels[order], groups[order]
     repeats = np.flatnonzero(pixels[1:] == pixels[:-1]) + 1
@@ -171,9 +202,11 @@ def _nothing_found(
         )
     vertices = np.concatenate([part[0] for part in parts])
     (left, bottom), (right, top) = vertices.min(0), vertices.max(0)
+    fix = "check that both layers have the right CRS and cover the same place"
+    if not grid.placed:
+        fix = "on a raster with no georeferencing, x is the column and y is minus the row"
     return InputError(
         f"No {role} feature lies on the raster, since '{features.name}' spans "
         f"{describe_extent((left, bottom, right, top))} ({crs_name(features.crs)}) and the raster "
-        f"spans {describe_extent(grid.extent)} ({crs_name(grid.crs)}): check that both layers "
-        "have the right CRS and cover the same place."
+        f"spans {describe_extent(grid.extent)} ({crs_name(grid.crs)}): {fix}."
     )

@@ -10,22 +10,43 @@ from ..window import Window
 from .raster import Raster
 
 _HUGE = np.float32(1e30)  # beyond this a value is a fill, declared or not
-_FILLS = (0, -9999, -32768, 65535)
+_FILLS = (-999, -9999, -99999, -32767, -32768, 32767, 65535, -(2**31), 2**32)  # as float32
+_NEVER_DATA = (-9999, -32768)  # in a spectrum, even in a single band
 _FEW_BANDS = 4
+_BULK = 0.01  # a share of the pixels
 
 
 class Nodata:
     """Which stored values of some bands of a raster are not data."""
 
-    def __init__(self, raster: Raster, bands: Sequence[int]) -> None:
-        declared = [raster.nodata_ranges(band) for band in bands]
+    def __init__(
+        self, raster: Raster, bands: Sequence[int], sample: np.ndarray | None = None
+    ) -> None:
+        """A `sample` of pixels, (pixels, bands), shows gaps of zeros that reach no corner."""
+        # A value that the user has switched off as nodata is data.
+        real = {raster.info.bands[b].nodata for b in bands if b in raster.source.ignore_file_nodata}
+        many = len(bands) > _FEW_BANDS
+        signed = raster.info.dtype.kind != "u"
+        assumed = [(value, value) for value in _NEVER_DATA if many and signed and value not in real]
+        declared = [sorted({*raster.nodata_ranges(band), *assumed}) for band in bands]
         # (range, low or high, band); NaN pads, since nothing compares true with it.
         self._ranges = np.full((max(map(len, declared)), 2, len(bands)), np.nan, np.float32)
         for band, ranges in enumerate(declared):
             for index, limits in enumerate(ranges):
                 self._ranges[index, :, band] = np.clip(limits, -2 * _HUGE, 2 * _HUGE)
         self._floats = raster.info.dtype.kind == "f"
-        self._fills = _FILLS if len(bands) > _FEW_BANDS else _corner_fills(raster, bands)
+        # Dark water can be 0 in every band, so zeros are a fill only in a corner or in bulk.
+        # With few bands, any value can be real.
+        self._fills = np.array([0, *_FILLS], np.float32)
+        corners = _corners(raster, bands)
+        missing = self.missing(corners)
+        in_corners = corners if missing is None else np.where(missing, np.nan, corners)
+        fills = {*np.fmax.reduce(in_corners[self.filled(corners, missing)], 1).tolist()}
+        if many:
+            fills.update(_FILLS)
+            if sample is not None and np.mean(~(np.abs(sample) > 0).any(1)) >= _BULK:
+                fills.add(0)
+        self._fills = np.array([fill for fill in fills if fill not in real], np.float32)
 
     def missing(self, values: np.ndarray) -> np.ndarray | None:
         """A mask like `values` (pixels, bands), or None if it is plain that none is missing."""
@@ -33,9 +54,9 @@ class Nodata:
             return None
         least, most = values.min(), values.max()
         ordinary = least > -_HUGE and most < _HUGE
-        ranges = [
-            r for r in self._ranges if not ordinary or ((r[0] <= most) & (r[1] >= least)).any()
-        ]
+        if np.isnan(least):
+            least, most = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
+        ranges = [r for r in self._ranges if ((r[0] <= most) & (r[1] >= least)).any()]
         if ordinary and not ranges:
             return None
         missing = np.zeros(values.shape, bool) if ordinary else ~(np.abs(values) < _HUGE)
@@ -43,23 +64,24 @@ class Nodata:
             missing |= (values >= low) & (values <= high)
         return missing
 
-    def filled(self, values: np.ndarray) -> np.ndarray:
-        """The pixels that hold one common fill value in every band, as undeclared borders do."""
-        filled = np.isin(values[:, 0], self._fills)
-        suspects = values[filled]
-        filled[filled] = (suspects == suspects[:, :1]).all(1)
+    def filled(self, values: np.ndarray, missing: np.ndarray | None = None) -> np.ndarray:
+        """The pixels that hold one common fill value in every band, as undeclared borders do.
+
+        Values that are `missing` do not count.
+        """
+        first = values[:, 0]
+        if missing is not None:
+            first = np.take_along_axis(values, missing.argmin(1)[:, None], 1)[:, 0]
+        filled = np.isin(first, self._fills)
+        same = values[filled] == first[filled, None]
+        filled[filled] = (same if missing is None else same | missing[filled]).all(1)
         return filled
 
 
-def _corner_fills(raster: Raster, bands: Sequence[int]) -> tuple[int, ...]:
-    """With few bands, black can be real. It counts as a fill only if it reaches a corner."""
+def _corners(raster: Raster, bands: Sequence[int]) -> np.ndarray:
     height, width = raster.info.shape
-    corners = [
-        raster.read(Window(row, col, 1, 1), bands)
-        for row in (0, height - 1)
-        for col in (0, width - 1)
-    ]
-    return tuple(fill for fill in _FILLS if any((corner == fill).all() for corner in corners))
+    windows = [Window(row, col, 1, 1) for row in (0, height - 1) for col in (0, width - 1)]
+    return np.array([raster.read(window, bands)[0, 0] for window in windows])
 
 
 def fill_gaps(

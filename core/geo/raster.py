@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import os
+import re
 import threading
-import zipfile
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Union
@@ -13,13 +14,22 @@ from typing import Any, Union
 import numpy as np
 
 from ..errors import InputError
+from ..scene import survey_windows
 from ..window import Window
 from .backend import BackendError, RasterInfo, Reader, backend
+from .envi import with_header
 from .grid import UNPLACED, Grid
+from .paths import choose_one, raster_path, vrt_sources
+from .strips import Strips
+from .truncation import is_tiff, shortfall, tiff_shortfall
 
-_NO_TRANSFORM = (0, 1, 0, 0, 0, 1)
-_ENVI_SUFFIXES = ("", ".img", ".dat", ".bsq", ".bil", ".bip", ".raw", ".bin", ".envi")
-_RASTER_SUFFIXES = (".tif", ".tiff", ".vrt", ".nc", ".h5", ".he5", ".jp2", *_ENVI_SUFFIXES[1:])
+_IDENTITY = (0, 1, 0, 0, 0, 1)
+# GeoTIFF takes the identity for no transform at all, and QGIS would draw the map upside down.
+_ALMOST_IDENTITY = (0.0, 1.0, 0.0, 1e-9, 0.0, 1.0)
+_ACROSS_THE_GROUND = re.compile(
+    r"\{(x|y|lat\w*|lon\w*|rows?|lines?|downtrack|along_?track|northing|easting)\}", re.IGNORECASE
+)
+_ALPHA_PIXELS = 2**14
 
 
 @dataclass(frozen=True)
@@ -44,14 +54,18 @@ class Raster:
         self.name = Path(given.path).name or given.path
         self._readers: dict[threading.Thread, Reader] = {}
         self._lock = threading.Lock()
-        self.path = _data_path(given.path)
-        self.info = self._open()
+        self._strips: Strips | None = None
+        self.path = raster_path(given.path)
         try:
+            self.info = self._open()
             self.grid = self._grid()
             self._check()
+            self._parts = self._check_parts(self.info, {self.path})
+            self.info = self._without_false_alpha()
         except InputError:
             self.close()
             raise
+        self._strips = Strips(self.info) if Strips.worthwhile(self.info) else None
 
     def __enter__(self) -> Raster:
         return self
@@ -66,11 +80,13 @@ class Raster:
     @property
     def files(self) -> list[str]:
         """Every file that the raster is read from."""
-        return [self.source.path, *self.info.files]
+        return [self.source.path, *self._parts]
 
     def read(self, window: Window, bands: Sequence[int], dtype: Any = np.float32) -> np.ndarray:
         """Stored values, (rows, cols, bands), with no scale or offset applied."""
         try:
+            if self._strips is not None:
+                return self._strips.read(window, bands, dtype, self._reader().read)
             return self._reader().read(window, bands, dtype)
         except BackendError as error:
             raise self._damaged(str(error)) from error
@@ -126,16 +142,21 @@ class Raster:
                 self.path = info.subdatasets[0]
                 info = self._reader().info
         except BackendError as error:
+            if is_tiff(self.path) and (detail := tiff_shortfall(self.path)):
+                raise self._damaged(detail) from error
             raise InputError(
-                f"The raster '{self.source.path}' cannot be read ({error}): check that the file "
-                "exists, is complete and is a raster."
+                f"The raster '{self.source.path}' cannot be read ({_one_line(error)}): check that "
+                "the file exists, is a raster and is not truncated."
             ) from error
-        return info
+        return with_header(info, self.path)
 
     def _grid(self) -> Grid:
         transform, crs = self.info.transform, self.source.crs or self.info.crs
-        if transform is not None and tuple(transform) != _NO_TRANSFORM:
-            if transform[1] * transform[5] == transform[2] * transform[4]:
+        if transform is not None and tuple(transform) == _IDENTITY:
+            transform = None if self.info.has_control_points else _ALMOST_IDENTITY
+        if transform is not None:
+            area = transform[1] * transform[5] - transform[2] * transform[4]
+            if area == 0 or not np.isfinite(transform).all():
                 raise InputError(f"The pixels of '{self.name}' have no size: georeference it anew.")
             return Grid(self.info.shape, transform, crs)
         if self.info.has_control_points and self.info.bands:
@@ -148,64 +169,60 @@ class Raster:
     def _check(self) -> None:
         info = self.info
         if not info.bands:
-            raise _choose_one(self.name, info.subdatasets)
+            raise choose_one(self.name, info.subdatasets)
         if info.dtype.kind == "c":
             raise InputError(
                 f"'{self.name}' holds complex numbers: convert it to real values first."
             )
-        # GDAL reads zeros, without a word, past the end of an ENVI file.
-        if info.envi and os.path.isfile(self.path) and info.envi.get("file_compression") != "1":
-            pixels = info.shape[0] * info.shape[1] * len(info.bands)
-            expected = int(info.envi.get("header_offset") or 0) + pixels * info.dtype.itemsize
-            if os.path.getsize(self.path) < expected:
-                raise self._damaged(f"its header promises {expected} bytes")
-
-    def _damaged(self, detail: str) -> InputError:
-        return InputError(
-            f"The raster '{self.source.path}' is truncated or damaged ({detail}): copy or "
-            "download it again."
-        )
-
-
-def _data_path(path: str) -> str:
-    """What GDAL must open when the user picks an ENVI header or a zip."""
-    if not os.path.isfile(path):
-        return path
-    file = Path(path).absolute()
-    if file.suffix.lower() == ".hdr":
-        beside = _envi_data(
-            file.name, [entry.name for entry in file.parent.iterdir() if entry.is_file()]
-        )
-        if beside is None:
+        if _ACROSS_THE_GROUND.fullmatch(info.metadata.get("NETCDF_DIM_EXTRA", "")):
             raise InputError(
-                f"The ENVI header '{path}' has no data file beside it: put the file "
-                f"'{file.stem}' (or .img, .dat, .bsq, .bil, .bip) in the same folder."
+                f"'{self.name}' stores its bands last, so GDAL takes its rows for bands: convert "
+                "it to GeoTIFF or ENVI with the data provider's tool, or with gdalmdimtranslate."
             )
-        return str(file.with_name(beside))
-    if file.suffix.lower() == ".zip" and zipfile.is_zipfile(file):
-        with zipfile.ZipFile(file) as archive:
-            names = [name for name in archive.namelist() if not name.startswith("__MACOSX")]
-        rasters = {name for name in names if name.lower().endswith(_RASTER_SUFFIXES)}
-        rasters.update(
-            _envi_data(name, names) or name for name in names if name.lower().endswith(".hdr")
+
+    def _check_parts(self, info: RasterInfo, seen: set[str]) -> list[str]:
+        """The files behind `info`, through VRTs of VRTs, each checked to be whole."""
+        files = list(info.files)
+        if detail := shortfall(info):
+            raise self._damaged(detail, files[0])
+        for part in vrt_sources(files[0]) if files and info.driver == "VRT" else ():
+            # Remote files are left to GDAL, which opens only those that it needs.
+            if part in seen or re.match(r"/vsi(?!zip/)|\w\w+://", part):
+                continue
+            seen.add(part)
+            files.append(part)
+            if is_tiff(part):  # much quicker than opening it
+                if detail := tiff_shortfall(part):
+                    raise self._damaged(detail, part)
+                continue
+            try:
+                with closing(backend().open_raster(part)) as reader:
+                    files += self._check_parts(with_header(reader.info, part), seen)
+            except BackendError as error:
+                raise InputError(
+                    f"The raster '{self.source.path}' is made from '{part}', which is missing or "
+                    "truncated: put it back, or build the virtual raster again."
+                ) from error
+        return files
+
+    def _without_false_alpha(self) -> RasterInfo:
+        """GDAL calls the fourth of four byte bands alpha unless told, and it is often infrared."""
+        bands = list(self.info.bands)
+        for index in [index for index, band in enumerate(bands) if band.alpha]:
+            windows = survey_windows(self.info.shape, _ALPHA_PIXELS)
+            values = np.concatenate([self.read(window, [index]).ravel() for window in windows])
+            shown = values[values > 0]
+            if len(bands) == 1 or (len(shown) and np.mean(shown == shown.max()) < 0.5):
+                bands[index] = replace(bands[index], alpha=False)
+        return replace(self.info, bands=tuple(bands))
+
+    def _damaged(self, detail: str, part: str = "") -> InputError:
+        name = part or self.source.path
+        return InputError(
+            f"The raster '{name}' is truncated or damaged ({_one_line(detail)}): copy or download "
+            "it again."
         )
-        inside = [f"/vsizip/{file.as_posix()}/{name}" for name in sorted(rasters)]
-        if len(inside) != 1:
-            raise _choose_one(file.name, inside)
-        return inside[0]
-    return str(file)
 
 
-def _envi_data(header: str, names: Sequence[str]) -> str | None:
-    by_lower = {name.lower(): name for name in names}
-    wanted = (header[: -len(".hdr")].lower() + suffix for suffix in _ENVI_SUFFIXES)
-    return next((by_lower[name] for name in wanted if name in by_lower), None)
-
-
-def _choose_one(container: str, rasters: Sequence[str]) -> InputError:
-    if not rasters:
-        return InputError(f"'{container}' holds no raster: choose a file with an image in it.")
-    return InputError(
-        f"'{container}' holds several rasters: give one of them as the input, namely "
-        f"{', '.join(rasters)}."
-    )
+def _one_line(detail: object) -> str:
+    return " ".join(str(detail).split()).rstrip(".")

@@ -23,9 +23,8 @@ _SURVEY_VALUES = 2**22
 class RasterScene:
     """The usable bands of a raster, scaled, with nodata found and small gaps filled."""
 
-    def __init__(
-        self, raster: Raster, bands: Sequence[int], mean: np.ndarray, spread: np.ndarray
-    ) -> None:
+    def __init__(self, raster: Raster, bands: Sequence[int], sample: np.ndarray) -> None:
+        """`sample` holds stored values, (pixels, bands), with NaN for missing ones."""
         self.raster = raster
         self.grid = raster.grid
         self.shape = raster.grid.shape
@@ -33,7 +32,8 @@ class RasterScene:
         self.band_count = len(bands)
         wavelengths = read_wavelengths(raster.info)[self.bands]
         self.wavelengths = wavelengths if np.isfinite(wavelengths).all() else None
-        self._nodata = Nodata(raster, bands)
+        self._nodata = Nodata(raster, bands, sample)
+        mean, spread = _moments(sample[~self._nodata.filled(sample, np.isnan(sample))])
         self._stored = mean, np.where(spread > 0, spread, 1)
         self._scale = np.array([raster.info.bands[band].scale for band in bands], np.float32)
         self._offset = np.array([raster.info.bands[band].offset for band in bands], np.float32)
@@ -57,8 +57,8 @@ class RasterScene:
         return Tile(window, spectra, valid)
 
     def _clean(self, values: np.ndarray, valid: np.ndarray) -> None:
-        valid &= ~self._nodata.filled(values)
         missing = self._nodata.missing(values)
+        valid &= ~self._nodata.filled(values, missing)
         if missing is not None:
             lacking = np.count_nonzero(missing, axis=1)
             valid &= 2 * lacking <= self.band_count
@@ -84,6 +84,11 @@ def open_scene(
     """
     raster = Raster(source)
     try:
+        if raster.info.driver == "GTiff" and len(raster.info.subdatasets) > 1:
+            context.warn(
+                f"'{raster.name}' has {len(raster.info.subdatasets)} pages and only the first is "
+                f"used. Name another as {raster.info.subdatasets[1]}, or stack them as bands."
+            )
         return _usable_scene(raster, parse_bands(bands, len(raster.info.bands)), context)
     except BaseException:
         raster.close()
@@ -92,8 +97,7 @@ def open_scene(
 
 def scene_of_bands(raster: Raster, bands: Sequence[int], context: Context) -> RasterScene:
     """A scene with exactly those bands (from 0) in that order, useful or not."""
-    values = _sample(raster, bands, context)
-    return RasterScene(raster, bands, *_moments(values))
+    return RasterScene(raster, bands, _sample(raster, bands, context))
 
 
 def _usable_scene(raster: Raster, chosen: list[int], context: Context) -> RasterScene:
@@ -109,8 +113,9 @@ def _usable_scene(raster: Raster, chosen: list[int], context: Context) -> Raster
     kept: list[int] = []
     if bands:
         values = _sample(raster, bands, context)
+        inside = ~Nodata(raster, bands, values).filled(values, np.isnan(values))
         seen: set[bytes] = set()
-        for index, column in enumerate(np.ascontiguousarray(values.T)):
+        for index, column in enumerate(np.ascontiguousarray(values[inside].T)):
             reason = _flaw(column, seen)
             if reason:
                 dropped.setdefault(reason, []).append(bands[index])
@@ -119,17 +124,17 @@ def _usable_scene(raster: Raster, chosen: list[int], context: Context) -> Raster
     reasons = [f"{describe_bands(some)} ({reason})" for reason, some in dropped.items() if some]
     if not kept:
         raise InputError(
-            f"'{raster.name}' has no usable band, since it is flat or empty in bands "
-            f"{'; '.join(reasons)}: choose another raster or other bands."
+            f"'{raster.name}' has no usable band, with {'; '.join(reasons) or 'alpha'} left out: "
+            "choose another raster or other bands."
         )
     if reasons:
         context.info(f"Bands of '{raster.name}' left out: {'; '.join(reasons)}.")
-    return RasterScene(raster, [bands[index] for index in kept], *_moments(values[:, kept]))
+    return RasterScene(raster, [bands[index] for index in kept], values[:, kept])
 
 
 def _flaw(column: np.ndarray, seen: set[bytes]) -> str:
     present = column[~np.isnan(column)]
-    if 2 * len(present) < len(column):
+    if len(present) == 0 or 2 * len(present) < len(column):
         return "nodata"
     if present.min() == present.max():
         return "constant"
@@ -169,8 +174,8 @@ class _Stored:
         self.context.check()
         spectra = self.raster.read(window, self.bands)
         values = spectra.reshape(-1, self.band_count)
-        empty = self.nodata.filled(values)
         missing = self.nodata.missing(values)
+        empty = self.nodata.filled(values, missing)
         if missing is not None:
             values[missing] = np.nan
             empty |= missing.all(1)

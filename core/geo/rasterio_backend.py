@@ -10,23 +10,26 @@ from typing import Any
 import numpy as np
 import pyogrio
 import rasterio
-import shapely
+import rasterio.shutil
 from pyogrio.errors import DataLayerError, DataSourceError
+from pyogrio.util import vsi_path
 from rasterio import features, warp
 from rasterio._err import CPLE_BaseError
 from rasterio.crs import CRS
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
-from shapely.geometry import mapping, shape
+from shapely.geometry import shape
 
 from ..window import Window
-from .backend import CSV_OPTIONS, READ_OPTIONS, BackendError, Band, Geometry, RasterInfo, Table
-from .grid import Grid
+from .backend import READ_OPTIONS, BackendError, Band, Geometry, RasterInfo, Table
+from .grid import Grid, Transform
+from .wkb import from_wkb
 
 _FAILURES = (RasterioError, CRSError, CPLE_BaseError, DataSourceError, DataLayerError)
 
 # Not scoped with `catch_warnings`, which is unsafe among threads. Such rasters are welcome here.
 warnings.filterwarnings("ignore", category=NotGeoreferencedWarning)
+warnings.filterwarnings("ignore", "Measured .M. geometry|Non closed ring", module="pyogrio")
 
 
 @contextmanager
@@ -76,19 +79,17 @@ def _describe(dataset: Any) -> RasterInfo:
     alphas = [meaning == ColorInterp.alpha for meaning in dataset.colorinterp]
     return RasterInfo(
         shape=dataset.shape,
-        transform=dataset.transform.to_gdal(),
+        transform=_transform(dataset),
         crs=dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else "",
         bands=tuple(
-            Band(description or "", dataset.tags(index + 1), nodata, scale, offset, alpha, palette)
-            for index, (description, nodata, scale, offset, alpha, palette) in enumerate(
-                zip(
-                    dataset.descriptions,
-                    dataset.nodatavals,
-                    dataset.scales,
-                    dataset.offsets,
-                    alphas,
-                    (_palette(dataset, number) for number in dataset.indexes),
-                )
+            Band(description or "", _band_tags(dataset, number), *rest, _palette(dataset, number))
+            for number, description, *rest in zip(
+                dataset.indexes,
+                _descriptions(dataset),
+                dataset.nodatavals,
+                dataset.scales,
+                dataset.offsets,
+                alphas,
             )
         ),
         dtype=np.result_type(*types or {"uint8"}),
@@ -102,7 +103,31 @@ def _describe(dataset: Any) -> RasterInfo:
         envi=dataset.tags(ns="ENVI"),
         subdatasets=tuple(name for key, name in subdatasets.items() if key.endswith("_NAME")),
         files=tuple(dataset.files),
+        driver=dataset.driver,
     )
+
+
+def _transform(dataset: Any) -> Transform | None:
+    """rasterio gives the identity where there is none. A VRT of the file tells the two apart."""
+    if not dataset.count:
+        return None
+    if dataset.transform.is_identity:
+        with rasterio.MemoryFile(ext=".vrt") as copy:
+            rasterio.shutil.copy(dataset, copy.name, driver="VRT")
+            if b"<GeoTransform>" not in copy.read():
+                return None
+    return dataset.transform.to_gdal()
+
+
+def _descriptions(dataset: Any) -> Sequence[str | None]:
+    try:
+        return dataset.descriptions
+    except UnicodeDecodeError:
+        return [None] * dataset.count
+
+
+def _band_tags(dataset: Any, number: int) -> dict[str, str]:
+    return {**dataset.tags(number, ns="IMAGERY"), **dataset.tags(number)}
 
 
 def _palette(dataset: Any, number: int) -> dict[int, Any]:
@@ -171,25 +196,40 @@ def polygonize(labels: np.ndarray, valid: np.ndarray) -> list[tuple[Geometry, in
         return [(outline, int(label)) for outline, label in features.shapes(labels, valid)]
 
 
-def list_layers(path: str) -> list[str]:
+def _vector_path(path: str) -> str:
+    if vsi_path(path) != path:  # it would open, or overwrite, some other file
+        raise BackendError("pyogrio misreads a path with '!' or ';' in it, so rename it")
+    return path
+
+
+def _any_encoding(read: Any, path: str, **options: Any) -> Any:
+    try:
+        return read(_vector_path(path), **options)
+    except UnicodeDecodeError:
+        return read(path, encoding="ISO-8859-1", **options)
+
+
+def list_layers(path: str) -> dict[str, list[str]]:
     with _checked():
-        layers = pyogrio.list_layers(path)
-        if path.lower().endswith(".csv"):  # has geometry only when opened with options
-            layers = [(layers[0][0], pyogrio.read_info(path, **CSV_OPTIONS)["geometry_type"])]
-        return [name for name, kind in layers if kind is not None]
+        return {
+            name: list(_any_encoding(pyogrio.read_info, path, layer=name)["fields"])
+            for name, kind in pyogrio.list_layers(_vector_path(path))
+            if kind is not None
+        }
+
+
+def count_features(path: str) -> int:
+    with _checked():
+        return pyogrio.read_info(_vector_path(path), force_feature_count=True)["features"]
 
 
 def read_table(path: str, layer: str) -> Table:
-    options = CSV_OPTIONS if path.lower().endswith(".csv") else {}
     with _checked():
-        about, ids, shapes, columns = pyogrio.raw.read(
-            path, layer=layer, force_2d=True, return_fids=True, **options
+        about, ids, shapes, columns = _any_encoding(
+            pyogrio.raw.read, path, layer=layer, force_2d=True, return_fids=True
         )
     return Table(
-        geometries=[
-            None if geometry is None or geometry.is_empty else mapping(geometry)
-            for geometry in shapely.from_wkb(shapes, on_invalid="ignore")
-        ],
+        geometries=[from_wkb(content) for content in shapes],
         columns={name: column.tolist() for name, column in zip(about["fields"], columns)},
         crs=to_wkt(about["crs"]) if about["crs"] else "",
         ids=ids.tolist(),
@@ -201,7 +241,7 @@ def write_table(path: str, driver: str, kind: str, table: Table) -> None:
     with _checked(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "'crs' was not provided")
         pyogrio.raw.write(
-            path,
+            _vector_path(path),
             np.array([shape(geometry).wkb for geometry in table.geometries], object),
             [column if column.dtype.kind in "iuf" else column.astype(object) for column in columns],
             list(table.columns),

@@ -27,8 +27,8 @@ def covered_runs(part: Part, shape: tuple[int, int]) -> tuple[np.ndarray, np.nda
         if some.any():
             return (rows[::2] * width + first)[some], (last - first)[some]
     row, col = np.floor(_inner_point(part))
-    inside = 0 <= row < height and 0 <= col < width
-    return np.array([row * width + col] * inside, np.int64), np.ones(int(inside), np.int64)
+    inside = int(0 <= row < height and 0 <= col < width)
+    return np.array([row * width + col] * inside, np.int64), np.ones(inside, np.int64)
 
 
 def expand(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:

@@ -9,6 +9,8 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement  # nosec B405
 
 from ..legend import Colour, Legend
 
+GENERATOR = "spectralspatial"  # tells our styles from those that a user saved
+
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _VIRIDIS = ("#440154", "#3b528b", "#21918c", "#5ec962", "#fde725")
 
@@ -48,7 +50,7 @@ def write_xml(root: Element, path: Path) -> None:
 
 
 def _raster_style(kind: str) -> tuple[Element, Element]:
-    root = Element("qgis", version="3.22.0", styleCategories="Symbology")
+    root = Element("qgis", version="3.22.0", styleCategories="Symbology", generator=GENERATOR)
     pipe = SubElement(root, "pipe")
     return root, SubElement(
         pipe, "rasterrenderer", type=kind, band="1", opacity="1", alphaBand="-1"

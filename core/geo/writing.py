@@ -6,6 +6,7 @@ import math
 import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing, suppress
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ import numpy as np
 from ..context import Context
 from ..window import Window
 from .backend import BackendError, Band, Geometry, Table, backend
+from .crs import known
 from .grid import Grid
 from .output import VECTOR_DRIVERS
 
@@ -37,7 +39,7 @@ class GeoTiff:
     ) -> None:
         """Give the `windows` to come, so that no block is compressed and stored twice."""
         self._path, self._dtype, self._context = str(path), np.dtype(dtype), context
-        self._band_count = len(bands)
+        self._band_count, self._has_crs = len(bands), bool(known(grid.crs))
         self._written: list[tuple[Window, int]] = []
         block = str(max(16, math.gcd(_BLOCK, *(edge for window in windows for edge in window[:2]))))
         options = {
@@ -63,6 +65,8 @@ class GeoTiff:
             return
         self._writer.close()
         with closing(backend().open_raster(self._path)) as reader:
+            if self._has_crs and not reader.info.crs:  # an odd one goes into a file of its own
+                raise BackendError("the disk did not store its CRS")
             for window, checksum in self._written:
                 self._context.check()
                 stored = reader.read(window, range(self._band_count), self._dtype)
@@ -87,7 +91,11 @@ def write_features(
 ) -> None:
     """Write GeoJSON-like geometries of one `kind`, with columns of numbers or text."""
     driver = VECTOR_DRIVERS[path.suffix.lower()]
-    backend().write_table(str(path), driver, kind, Table(geometries, columns, crs))
+    given = count()
+    counted = (geometry for geometry, _ in zip(geometries, given))
+    backend().write_table(str(path), driver, kind, Table(counted, columns, crs))
+    if backend().count_features(str(path)) != next(given):
+        raise BackendError("the disk did not store all of it")
 
 
 def outlines(labels: np.ndarray, valid: np.ndarray, grid: Grid) -> list[tuple[Geometry, int]]:
