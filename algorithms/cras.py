@@ -82,8 +82,8 @@ def add_superpixels(form: Form) -> None:
     form.number(
         "COMPACTNESS",
         "Superpixels: compactness",
-        "Low values follow the image's edges closely. Above 1 the superpixels are nearly squares.",
-        0.4,
+        "Low values follow the image's edges closely. Above 2 the superpixels are nearly squares.",
+        0.7,
         least=0.1,
     )
     form.number(

@@ -10,7 +10,7 @@ import numpy as np
 from ..context import Context
 from ..errors import InputError
 from ..legend import MOST_CLASSES, Colour, Legend, distinct_colours
-from ..scene import survey_windows
+from ..scene import Tile, survey
 from ..window import Window
 from .backend import Band
 from .raster import Raster
@@ -41,7 +41,7 @@ class ProbabilityRaster:
 
     def read(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """(rows, cols, classes) float32 that sum to 1, and where they are valid."""
-        values = self._values(window)
+        values = self.values(window)
         totals = values.sum(-1, keepdims=True)
         valid = totals[..., 0] > 0
         values /= np.where(totals > 0, totals, np.float32(1))
@@ -52,13 +52,13 @@ class ProbabilityRaster:
         count = len(self._bands)
         if count > MOST_CLASSES:
             raise self._not_probabilities(f"it has more than {MOST_CLASSES} bands")
-        found = []
-        for window in survey_windows(self.raster.grid.shape, _CHECKED_VALUES // count):
-            context.check()
-            sums = self._values(window).sum(-1)
-            found.append(sums[sums > 0])
-        totals = np.concatenate(found)
-        usual = float(np.median(totals)) if len(totals) else 0.0
+        tiles = survey(_Totals(self, context), min(_CHECKED_VALUES // count, 65_536))
+        if not tiles:
+            raise InputError(
+                f"'{self.raster.name}' has no pixel with data: check its nodata value."
+            )
+        totals = np.concatenate([tile.spectra[tile.valid] for tile in tiles])
+        usual = float(np.median(totals))
         rounding = count * self._bands[0].scale / 2 if self.raster.info.dtype.kind != "f" else 0
         if np.count_nonzero(np.abs(totals - usual) > 0.02 * usual + rounding) > len(totals) / 10:
             raise self._not_probabilities(f"its {count} bands do not add up to one total")
@@ -88,8 +88,8 @@ class ProbabilityRaster:
             distinct_colours(colours),
         )
 
-    def _values(self, window: Window) -> np.ndarray:
-        """A missing value counts as 0: files often declare 0 itself as nodata."""
+    def values(self, window: Window) -> np.ndarray:
+        """On the file's scale. Missing values count as 0, which is often declared as nodata."""
         values = self.raster.read(window, self._indices)
         for layer, index, band in zip(np.moveaxis(values, -1, 0), self._indices, self._bands):
             missing = ~(np.abs(layer) < _LARGEST)
@@ -105,6 +105,22 @@ class ProbabilityRaster:
             f"'{self.raster.name}' is not a probability raster, since {reason}: choose a class "
             "raster with one band, or one band of probabilities for each class."
         )
+
+
+class _Totals:
+    """Each pixel's sum over the classes, as a `Scene`."""
+
+    band_count = 1
+    wavelengths = None
+
+    def __init__(self, source: ProbabilityRaster, context: Context) -> None:
+        self.shape = source.raster.grid.shape
+        self._source, self._context = source, context
+
+    def read(self, window: Window) -> Tile:
+        self._context.check()
+        totals = self._source.values(window).sum(-1, keepdims=True)
+        return Tile(window, totals, totals[..., 0] > 0)
 
 
 def _codes(texts: Sequence[str]) -> tuple[int, ...] | None:

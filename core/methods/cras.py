@@ -12,7 +12,7 @@ from ..samples import Samples, read_spectra
 from ..scene import Scene, Tile
 from ..spatial import affinity
 from ..spatial.components import Components, principal_components
-from ..spatial.slic import slic_superpixels
+from ..spatial.slic import cut_large, slic_superpixels
 from .base import Footprint
 from .machine import Machine
 from .nearest import Nearest, fit_nearest
@@ -33,7 +33,7 @@ class CrasMethod:
     classifier: str = "svm"
     components: int = 0  # principal components for the classifier; 0: the bands themselves
     size: int = 3  # of a superpixel, across
-    compactness: float = 0.4  # in standard deviations of the scene
+    compactness: float = 0.7  # in typical differences between adjacent pixels
     inside_weight: float = 800.0  # W1: of a training pixel in the pixel's own superpixel
     outside_weight: float = 50.0  # W2: of one in a neighbouring superpixel
     iterations: int = 1
@@ -55,11 +55,11 @@ class CrasMethod:
 
     def fit(self, scene: Scene, samples: Samples, context: Context) -> StagedModel:
         refiner = self.refiner(scene, context)
-        samples = thin_training(samples, context)
+        samples = thin_training(samples, context, scene.band_count)
         features = read_spectra(scene, samples, context)
         components = None
         if self.components:
-            components = _tempered_components(scene, int(self.components), context)
+            components = _tempered_components(bounded_survey(scene, context), int(self.components))
             features = components.project(features)
         labels, count, per_band = samples.labels, samples.class_count, components is None
         classifier = (
@@ -72,7 +72,9 @@ class CrasMethod:
     def refiner(self, scene: Scene, context: Context) -> Combiner:
         """The spatial step alone, for labels from any source."""
         require("skimage.segmentation")
-        return Combiner(self, _tempered_components(scene, _SLIC_COMPONENTS, context))
+        tiles = bounded_survey(scene, context)
+        components = _tempered_components(tiles, _SLIC_COMPONENTS)
+        return Combiner(self, components, _roughness(tiles, components))
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ class Combiner:
 
     settings: CrasMethod
     components: Components
+    roughness: float
 
     def footprint(self, band_count: int, class_count: int) -> Footprint:
         settings = self.settings
@@ -110,14 +113,15 @@ class Combiner:
 
     def segment(self, tile: Tile) -> np.ndarray:
         """The tile's superpixels."""
-        spread = float(np.sqrt(self.components.variances.sum())) or 1.0
-        return slic_superpixels(
-            self.components.project(tile.spectra) / spread,
+        size, corner = int(self.settings.size), (tile.window.row, tile.window.col)
+        segments = slic_superpixels(
+            self.components.project(tile.spectra) / self.roughness,
             tile.valid,
-            size=int(self.settings.size),
+            size=size,
             compactness=self.settings.compactness,
-            corner=(tile.window.row, tile.window.col),
+            corner=corner,
         )
+        return cut_large(segments, side=2 * size, corner=corner)
 
     def _affinities(
         self,
@@ -168,11 +172,23 @@ class _PixelModel:
         return scores.reshape(*tile.valid.shape, -1)
 
 
-def _tempered_components(scene: Scene, count: int, context: Context) -> Components:
+def _tempered_components(tiles: list[Tile], count: int) -> Components:
     """Principal components, each over the root of its standard deviation.
 
     Unscaled, the first few decide everything; standardised, the noise in the last ones does.
     """
-    mean, axes, variances = principal_components(bounded_survey(scene, context), count)
+    mean, axes, variances = principal_components(tiles, count)
     axes = axes * np.where(variances > 0, variances, 1) ** -0.25
     return Components(mean, axes.astype(np.float32), np.sqrt(variances))
+
+
+def _roughness(tiles: list[Tile], components: Components) -> float:
+    """The root mean square difference between adjacent pixels; 1 if there is none."""
+    total, pairs = 0.0, 0
+    for tile in tiles:
+        image = components.project(tile.spectra)
+        for values, valid in (image, tile.valid), (image.swapaxes(0, 1), tile.valid.T):
+            steps = np.diff(values, axis=0)[valid[1:] & valid[:-1]]
+            total += float(np.square(steps).sum(dtype=np.float64))
+            pairs += len(steps)
+    return (total / max(pairs, 1)) ** 0.5 or 1.0

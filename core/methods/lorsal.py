@@ -28,13 +28,16 @@ _BLOCK = 512
 @dataclass(frozen=True)
 class LorsalMethod:
     def fit(self, scene: Scene, samples: Samples, context: Context) -> LorsalModel:
-        samples = thin_training(samples, context)
+        samples = thin_training(samples, context, scene.band_count)
         spectra = read_spectra(scene, samples, context)
         centre, scale = standardisation(spectra)
-        centres = spectra[thin_indices(samples.labels, samples.groups, _CENTRES, context.seed)]
+        chosen = thin_indices(samples.labels, samples.groups, _CENTRES, context.seed, least=1)
+        centres = spectra[chosen]
         gamma = _WIDTH / mean_squared_distance(scale)
         kernel = RbfKernel(centre, scale, (centres - centre) * scale, gamma)
-        features = np.vstack([np.ones(len(samples)), kernel(spectra)])
+        features = np.ones((1 + len(centres), len(samples)))
+        for start in range(0, len(samples), _BLOCK):
+            features[1:, start : start + _BLOCK] = kernel(spectra[start : start + _BLOCK])
         classes, labels = np.unique(samples.labels, return_inverse=True)
         weights = lorsal(features, labels, _SPARSITY, _ITERATIONS, context)
         return LorsalModel(kernel, weights.astype(np.float32), classes, samples.class_count)

@@ -26,6 +26,7 @@ from .tuning import (
 
 _TRAINING_PIXELS = 4000
 _TUNING_PIXELS = 1000
+_TUNING_CLASSES = 32  # duels grow with the square of the classes
 _COSTS = (1.0, 10.0, 100.0, 1000.0, 10000.0)
 _WIDTHS = (1 / 16, 1 / 4, 1.0, 4.0, 16.0)  # gamma times the mean squared distance
 _SLOPES = np.geomspace(1, 12, 12)
@@ -44,7 +45,7 @@ class SvmMethod:
     """C and the kernel's width come from cross-validation, so there is nothing to set."""
 
     def fit(self, scene: Scene, samples: Samples, context: Context) -> SvmModel:
-        samples = thin_training(samples, context)
+        samples = thin_training(samples, context, scene.band_count)
         spectra = read_spectra(scene, samples, context)
         machine = fit_svm(
             spectra, samples.labels, samples.groups, samples.class_count, context=context
@@ -127,9 +128,10 @@ def restore(state: Mapping[str, np.ndarray]) -> SvmModel:
     return SvmModel(Machine(kernel, duels, classes, class_count, cost, slope))
 
 
-def thin_training(samples: Samples, context: Context) -> Samples:
+def thin_training(samples: Samples, context: Context, band_count: int = 0) -> Samples:
     """As many samples as a kernel classifier can use, taken from the largest classes."""
-    limit = class_limit(samples.labels, _TRAINING_PIXELS, least=20)
+    affordable = context.memory // (32 * band_count + 8000)
+    limit = class_limit(samples.labels, min(_TRAINING_PIXELS, affordable), least=10)
     thinned = samples.thin(limit, context.seed)
     if len(thinned) < len(samples):
         context.info(f"The pixel classifier learns from at most {limit:,} pixels of each class.")
@@ -180,13 +182,14 @@ def tune_svm(
 ) -> Settings:
     """The settings that best predict polygons (`groups`) left out of the training."""
     centre, scale = standardisation(spectra, per_band=per_band)
-    chosen = thin_indices(labels, groups, _TUNING_PIXELS, context.seed)
+    chosen = np.flatnonzero(np.isin(labels, _largest_classes(labels)))
+    chosen = chosen[thin_indices(labels[chosen], groups[chosen], _TUNING_PIXELS, context.seed)]
     labels = np.unique(labels[chosen], return_inverse=True)[1]
     folds = polygon_folds(labels, groups[chosen], 5 if len(chosen) <= 300 else 3)
     if labels.max() == 0 or folds.max() < 0:
         return Settings()
     distances = squared_distances((spectra[chosen] - centre) * scale)
-    distances /= mean_squared_distance(scale)
+    distances = (distances / mean_squared_distance(scale)).astype(np.float32)
     held = [np.flatnonzero(folds == fold) for fold in range(folds.max() + 1)]
     truth = labels[np.concatenate(held)]
 
@@ -198,7 +201,7 @@ def tune_svm(
             support, duels = _train(
                 kernel[np.ix_(kept, kept)], labels[kept], C=cost, kernel="precomputed"
             )
-            margins.append(duels(kernel[np.ix_(kept[support], tested)].astype(np.float32)))
+            margins.append(duels(kernel[np.ix_(kept[support], tested)]))
         return np.concatenate(margins, axis=-1)
 
     merits = np.empty((len(_WIDTHS), len(_COSTS)))
@@ -209,6 +212,11 @@ def tune_svm(
     row, col = best_region(merits, usual=(1.6, 2))
     margins = held_out_margins(np.exp(-_WIDTHS[row] * distances), _COSTS[col])
     return Settings(_COSTS[col], _WIDTHS[row], _best_slope(margins, truth))
+
+
+def _largest_classes(labels: np.ndarray) -> np.ndarray:
+    classes, first, sizes = np.unique(labels, return_index=True, return_counts=True)
+    return classes[np.lexsort((first, -sizes))[:_TUNING_CLASSES]]
 
 
 def _best_slope(margins: np.ndarray, truth: np.ndarray) -> float:

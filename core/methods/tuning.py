@@ -15,11 +15,13 @@ def class_limit(labels: np.ndarray, total: int, least: int) -> int:
     return max(least, int(((total - smaller) // np.arange(len(sizes), 0, -1)).max()))
 
 
-def thin_indices(labels: np.ndarray, groups: np.ndarray, total: int, seed: int) -> np.ndarray:
+def thin_indices(
+    labels: np.ndarray, groups: np.ndarray, total: int, seed: int, *, least: int = 10
+) -> np.ndarray:
     """About `total` of the samples at most, taken from the largest classes and polygons."""
     order = np.arange(len(labels))
     samples = Samples(order, order, labels, groups, int(labels.max()) + 1)
-    return samples.thin(class_limit(labels, total, least=10), seed).rows
+    return samples.thin(class_limit(labels, total, least), seed).rows
 
 
 def polygon_folds(labels: np.ndarray, groups: np.ndarray, count: int) -> np.ndarray:

@@ -50,3 +50,19 @@ def slic_superpixels(
     )[top : top + height, left : left + width]
     segments[valid] = np.unique(found[valid], return_inverse=True)[1]
     return segments
+
+
+def cut_large(segments: np.ndarray, *, side: int, corner: tuple[int, int] = (0, 0)) -> np.ndarray:
+    """Cut each segment of more than `side` squared pixels along a grid of that spacing.
+
+    In noise SLIC joins stray fragments into segments of any size.
+    """
+    rows, cols = np.nonzero(segments >= 0)
+    owners = segments[rows, cols].astype(np.int64)
+    large = np.bincount(owners)[owners] > side**2
+    cells = (rows + corner[0] % side) // side * (segments.shape[1] + 1)
+    cells += (cols + corner[1] % side) // side
+    pieces = owners * (cells.max(initial=0) + 1) + cells * large
+    found = segments.copy()
+    found[rows, cols] = np.unique(pieces, return_inverse=True)[1]
+    return found

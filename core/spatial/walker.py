@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-PIXEL_BYTES = 1500  # mostly the factors, which SuperLU holds outside numpy
+PIXEL_BYTES = 1600  # mostly the factors, which SuperLU holds outside numpy
 _WEIGHT_FLOOR = 1e-6
 _STEPS = ((0, 1), (1, -1), (1, 0), (1, 1))  # with their opposites, the eight neighbours
 _CLASSES_AT_ONCE = 8
@@ -39,7 +39,12 @@ def random_walk(
         check()
         # The matrix is symmetric and diagonally dominant: no pivoting, which would add fill.
         factors = splu(
-            system, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+            system,
+            "MMD_AT_PLUS_A",
+            diag_pivot_thresh=0,
+            relax=4,
+            panel_size=4,
+            options={"SymmetricMode": True},
         )
         for start in range(0, found.shape[1], _CLASSES_AT_ONCE):
             check()

@@ -1,0 +1,106 @@
+"""Overall accuracy of the published methods, beside the figures in their papers.
+
+The folder holds `indian-pines` and `pavia-university`, each with `hs.tif` and `reference.tif`.
+"""
+
+from __future__ import annotations
+
+import argparse
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import checkout  # noqa: F401
+import numpy as np
+import scenes
+from protocols import split, split_counts
+from spectralspatial.core.jobs.runtime import running
+from spectralspatial.core.methods.base import Method
+from spectralspatial.core.methods.cras import PAPER_COMPONENTS, CrasMethod
+from spectralspatial.core.methods.erw import PAPER_GAMMA, ErwMethod
+from spectralspatial.core.methods.lorsal import LorsalMethod
+from spectralspatial.core.methods.svm import SvmMethod
+
+PINES, PAVIA = "indian-pines", "pavia-university"
+
+
+class Row(NamedTuple):
+    algorithm: str
+    title: str
+    method: Method
+    scene: str
+    protocol: str  # one of `protocols.PROTOCOLS`, or only a name if there are `counts`
+    paper: float
+    counts: tuple[int, ...] = ()  # training pixels of each class
+
+
+ERW = ErwMethod(gamma=PAPER_GAMMA)
+
+
+def cras(variant: str, classifier: str = "svm") -> CrasMethod:
+    return CrasMethod(variant, classifier, PAPER_COMPONENTS)
+
+
+ROWS = [
+    Row("svm", "SVM", SvmMethod(), PINES, "10%", 79.90),
+    Row("erw", "LORSAL alone", LorsalMethod(), PINES, "10%", 81.83),
+    Row("erw", "ERW", ERW, PINES, "1%", 79.33),
+    Row("erw", "ERW", ERW, PINES, "5%", 95.95),
+    Row("erw", "ERW", ERW, PINES, "10%", 98.44),
+    Row("cras", "CRAS1", cras("cras1"), PINES, "5%", 95.62),
+    Row("cras", "CRAS2", cras("cras2"), PINES, "5%", 96.99),
+    Row("cras", "CRAS1", cras("cras1"), PINES, "10%", 97.76),
+    Row("cras", "CRAS2", cras("cras2"), PINES, "10%", 98.26),
+    Row("cras", "CRAS1", cras("cras1"), PAVIA, "1%", 94.21),
+    Row("cras", "CRAS2", cras("cras2"), PAVIA, "1%", 95.10),
+    Row("cras", "CRAS1", cras("cras1"), PAVIA, "5%", 99.14),
+    Row("cras", "CRAS2", cras("cras2"), PAVIA, "5%", 99.35),
+    Row("cras", "CRAS1, nearest neighbour", cras("cras1", "nearest neighbour"), PINES, "5%", 95.19),
+    Row("cras", "CRAS2, nearest neighbour", cras("cras2", "nearest neighbour"), PINES, "5%", 96.75),
+    Row("cras", "Majority", cras("majority"), PINES, "5%", 85.79),
+    Row("cras", "Weighted majority", cras("weighted majority"), PINES, "5%", 85.82),
+]
+
+load = lru_cache(2)(scenes.load)
+
+
+def measure(folder: Path, row: Row, seed: int) -> float:
+    scene, reference = load(folder / row.scene)
+    if row.counts:
+        training, test = split_counts(reference, list(row.counts), seed)
+    else:
+        training, test = split(reference, row.protocol, seed)
+    predicted = scenes.predict(row.method, scene, training, test, seed).argmax(1)
+    return scenes.score(test, predicted).overall
+
+
+def main() -> None:
+    algorithms = list(dict.fromkeys(row.algorithm for row in ROWS))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--methods", nargs="+", choices=algorithms, default=algorithms)
+    parser.add_argument("--scenes", nargs="+", choices=[PINES, PAVIA], default=[PINES, PAVIA])
+    parser.add_argument("--seeds", type=int, default=10, help="how many, from 0")
+    options = parser.parse_args()
+    rows = [r for r in ROWS if r.algorithm in options.methods and r.scene in options.scenes]
+    for scene in sorted({row.scene for row in rows}):
+        if not (options.folder / scene / "reference.tif").is_file():
+            parser.error(f"{options.folder} has no folder {scene} with hs.tif and reference.tif")
+    if options.seeds < 1:
+        parser.error("--seeds must be 1 or more")
+
+    print("| Method | Scene | Training | Ours | Paper | Difference |\n|---|---|---|---|---|---|")
+    with running():
+        for row in rows:
+            runs = [measure(options.folder, row, seed) for seed in range(options.seeds)]
+            mean = np.mean(runs)
+            cells = [
+                f"{mean:.2f} ± {np.std(runs):.2f}",
+                f"{row.paper:.2f}",
+                f"{mean - row.paper:+.2f}",
+            ]
+            print(f"| {' | '.join([row.title, row.scene, row.protocol, *cells])} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
