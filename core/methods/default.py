@@ -1,126 +1,58 @@
-"""The default method: kernel ridge regression on edge-aware smoothed components."""
+"""The default method: it learns which spectral and spatial features suit the scene.
+
+docs/default.md describes the steps.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Any
-
-import numpy as np
-from scipy.spatial.distance import cdist
-from scipy.special import softmax
+from collections import Counter
+from dataclasses import dataclass
 
 from ..context import Context
 from ..errors import InputError
-from ..pair import Pair, PairTile, Upsampled
+from ..pair import Pair
 from ..samples import Samples
-from ..scene import Scene, Tile, survey
-from ..spatial.components import moments, noise_whitened_axes, principal_axes
-from ..spatial.smoothing import Links, contrasts, smooth
-from .base import Footprint
+from ..scene import Scene
+from .default_choices import choose_level, choose_power, strengths
+from .default_metric import weigh
+from .default_model import DefaultModel, restore
+from .default_regression import regress
+from .default_survey import design
+from .default_training import read_training
 
-_MARGIN = 32
+__all__ = ["MOST_SMOOTHING", "DefaultMethod", "DefaultModel", "restore"]
 
-
-@dataclass(frozen=True)
-class DefaultModel:
-    mean: np.ndarray
-    axes: np.ndarray
-    contrast: np.ndarray
-    landmarks: np.ndarray
-    weights: np.ndarray
-    width: np.ndarray
-    smoothing: np.ndarray
-    pan: np.ndarray
-
-    @property
-    def band_count(self) -> int:
-        return len(self.mean)
-
-    @property
-    def class_count(self) -> int:
-        return self.weights.shape[1]
-
-    @property
-    def needs_pan(self) -> bool:
-        return bool(self.pan)
-
-    @property
-    def footprint(self) -> Footprint:
-        return Footprint(_MARGIN, 4 * self.band_count + 16 * self.class_count + 1200, 448, 2**24)
-
-    def state(self) -> dict[str, np.ndarray]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
-
-    def features(self, tile: Tile | PairTile) -> tuple[np.ndarray, Links]:
-        if isinstance(tile, PairTile):
-            raw = tile.upsample((tile.hs.spectra - self.mean) @ self.axes)
-        else:
-            raw = (tile.spectra - self.mean) @ self.axes
-        links = Links(*(np.exp(-2 * d / self.contrast) for d in contrasts(raw, tile.valid)))
-        return np.concatenate([smooth(raw, links, 2), smooth(raw, links, 200)], -1), links
-
-    def score(self, tile: Tile | PairTile, anchors: Samples, context: Context) -> np.ndarray:
-        features, links = self.features(tile)
-        scores = np.ones((*tile.valid.shape, self.class_count + 1), np.float32)
-        for row, line in enumerate(features):
-            context.check()
-            distances = (line**2).sum(1)[:, None] + (self.landmarks**2).sum(1)
-            distances -= 2 * line @ self.landmarks.T
-            scores[row, :, :-1] = np.exp(-distances / self.width) @ self.weights
-        scores[anchors.rows, anchors.cols] = 0
-        scores[anchors.rows, anchors.cols, anchors.labels] = 20
-        scores[anchors.rows, anchors.cols, -1] = 20
-        scores = smooth(scores, links, float(self.smoothing))
-        return softmax(8 * scores[..., :-1] / scores[..., -1:], -1)
-
-
-def restore(state: Mapping[str, np.ndarray]) -> DefaultModel:
-    """The model that gave `state`."""
-    if set(state) != {field.name for field in fields(DefaultModel)}:
-        raise ValueError("the arrays are not those of the default method")
-    return DefaultModel(**state)
+MOST_SMOOTHING = 10.0
 
 
 @dataclass(frozen=True)
 class DefaultMethod:
+    """`smoothing` runs from 0, each pixel on its own, to 10. With None it is chosen."""
+
     smoothing: float | None = None
 
     def __post_init__(self) -> None:
-        if self.smoothing is not None and not 0 <= self.smoothing <= 10:
-            raise InputError("SMOOTHING must be from 0 to 10; leave it empty to have it chosen.")
+        if self.smoothing is not None and not 0 <= self.smoothing <= MOST_SMOOTHING:
+            raise InputError(
+                f"SMOOTHING is {self.smoothing:g}: give a level from 0 to {MOST_SMOOTHING:g}, "
+                "or leave it empty to have it chosen."
+            )
 
     def fit(self, scene: Scene | Pair, samples: Samples, context: Context) -> DefaultModel:
-        tiles = survey(Upsampled(scene) if isinstance(scene, Pair) else scene)
-        statistics = moments(tiles)
-        views = [noise_whitened_axes(statistics, 20), principal_axes(statistics, 12)]
-        powers = [np.maximum(view.variances, 1e-30) ** p for view, p in zip(views, (0, -0.25))]
-        scales = [p / max(np.sqrt(v.variances @ p**2), 1e-30) for v, p in zip(views, powers)]
-        axes = np.hstack([v.axes * s for v, s in zip(views, scales)]).astype(np.float32)
-        contrast = max(np.sqrt(np.trace(axes.T @ statistics.noise @ axes)) * 0.6, 1e-6)
-        smoothing = 5.0 if self.smoothing is None else self.smoothing
-        empty: Any = np.zeros(0)
-        model = DefaultModel(
-            views[0].mean, axes, np.array(contrast, np.float32), empty, empty, empty,
-            np.array(2 * smoothing**2), np.array(int(isinstance(scene, Pair))),
-        )  # fmt: skip
-        samples = samples.thin(max(600 // samples.class_count, 5), context.seed)
-        found = np.empty((len(samples), 2 * axes.shape[1]), np.float32)
-        for window, members in samples.clusters(256):
-            context.check()
-            outer = window.grow(_MARGIN, scene.shape)
-            features, _ = model.features(scene.read(outer))
-            found[members] = features[
-                samples.rows[members] - outer.row, samples.cols[members] - outer.col
-            ]
-        distances = cdist(found, found, "sqeuclidean")
-        width = max(2 * np.median(distances), 1e-6)
-        kernel = np.exp(-distances / width) + 0.03 * np.eye(len(found))
-        weights = np.linalg.solve(kernel, np.eye(samples.class_count)[samples.labels])
-        context.info(f"Smoothing: {smoothing:g}.")
-        return replace(
-            model,
-            landmarks=found,
-            weights=weights.astype(np.float32),
-            width=np.array(width, np.float32),
-        )
+        describer, blocks = design(scene, context, spatial=self.smoothing != 0)
+        context.progress(0.1)
+        training = read_training(scene, describer, samples, context.step(0.1, 0.7))
+        weighing = weigh(training, blocks, context)
+        regression = regress(training, weighing, context)
+        context.progress(0.8)
+        shares: Counter[str] = Counter()
+        for block, share in zip(blocks, weighing.shares):
+            shares[block.name] += share
+        listed = ", ".join(f"{name} {share:.0%}" for name, share in shares.items())
+        context.info(f"Weight of each kind of feature: {listed}.")
+        level = choose_level(training, regression) if self.smoothing is None else self.smoothing
+        source = "chosen from the scene" if self.smoothing is None else "as set"
+        context.info(f"Smoothing: {level:g} on a scale of 0 to {MOST_SMOOTHING:g}, {source}.")
+        power = choose_power(training, weighing, context)
+        context.progress(1)
+        return DefaultModel(describer, regression, strengths(level), power)

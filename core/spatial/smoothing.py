@@ -1,4 +1,4 @@
-"""Edge-aware smoothing by alternating tridiagonal solves along columns and rows.
+"""Edge-aware smoothing by tridiagonal solves along columns and rows.
 
 The scheme is the fast global smoother of Min et al. (2014), doi:10.1109/TIP.2014.2366600.
 """
@@ -8,6 +8,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
+
+_BLOCK_ROWS = 32
 
 
 class Links(NamedTuple):
@@ -17,40 +20,69 @@ class Links(NamedTuple):
     right: np.ndarray  # (rows, cols - 1)
 
 
-def contrasts(guide: np.ndarray, valid: np.ndarray) -> Links:
-    """Distances between neighbours in (rows, cols, channels); infinite next to nodata."""
+def contrasts(values: np.ndarray, weights: np.ndarray, valid: np.ndarray) -> Links:
+    """Distances between neighbours in (rows, cols, channels), each channel times its weight.
 
-    def distance(first: np.ndarray, second: np.ndarray, both: np.ndarray) -> np.ndarray:
-        step = first - second
-        return np.where(both, np.sqrt(np.einsum("ijk,ijk->ij", step, step)), np.float32(np.inf))
+    They are infinite next to nodata.
+    """
+    squares = np.square(weights, dtype=np.float32)
+
+    def distances(first: np.ndarray, second: np.ndarray, both: np.ndarray) -> np.ndarray:
+        found = np.empty(both.shape, np.float32)
+        for start in range(0, len(found), _BLOCK_ROWS):
+            rows = slice(start, start + _BLOCK_ROWS)
+            steps = first[rows] - second[rows]
+            steps *= steps
+            found[rows] = (steps.reshape(-1, len(squares)) @ squares).reshape(steps.shape[:2])
+        found[~both] = np.inf
+        return np.sqrt(found, out=found)
 
     return Links(
-        distance(guide[1:], guide[:-1], valid[1:] & valid[:-1]),
-        distance(guide[:, 1:], guide[:, :-1], valid[:, 1:] & valid[:, :-1]),
+        distances(values[1:], values[:-1], valid[1:] & valid[:-1]),
+        distances(values[:, 1:], values[:, :-1], valid[:, 1:] & valid[:, :-1]),
     )
 
 
-def smooth(values: np.ndarray, links: Links, strength: float, rounds: int = 2) -> np.ndarray:
-    """Smooth (rows, cols, channels) along `links`, which run from 0 (an edge) to 1."""
-    result = np.array(values, np.float32)
-    for turn in range(rounds):
-        share = np.float32(strength * 1.5 * 4 ** (rounds - 1 - turn) / (4**rounds - 1))
-        result = np.ascontiguousarray(result.swapaxes(0, 1))
-        _solve_down(result, np.ascontiguousarray(links.right.T) * share)
-        result = np.ascontiguousarray(result.swapaxes(0, 1))
-        _solve_down(result, links.down * share)
-    return result
+def link(distances: Links) -> Links:
+    """How firmly neighbours are tied: 1 if alike, falling to 0 across an edge or nodata."""
+    # Cutting weak ties keeps subnormal numbers, which are slow, out of the solves.
+    return Links(*(np.exp(-np.minimum(part, 20)) * (part < 20) for part in distances))
 
 
-def _solve_down(values: np.ndarray, links: np.ndarray) -> None:
-    pivots = np.ones(values.shape[:2], np.float32)
-    pivots[1:] += links
-    pivots[:-1] += links
-    for row, link in enumerate(links):
-        pivots[row + 1] -= link * link / pivots[row]
-    carry = (links / pivots[:-1])[..., None]
-    for row in range(len(links)):
-        values[row + 1] += carry[row] * values[row]
-    values /= pivots[..., None]
-    for row in reversed(range(len(links))):
-        values[row] += carry[row] * values[row + 1]
+def smooth(values: np.ndarray, links: Links, strengths: np.ndarray) -> None:
+    """Smooth (rows, cols, channels) float32 in place, once each way for each strength.
+
+    Every result is a weighted mean that reaches about sqrt(strength * link) pixels. A second,
+    weaker strength removes the streaks that a large first one leaves.
+    """
+    if len(strengths) == 0:
+        return
+    for strength in strengths[:-1]:
+        _solve_down(values, links.down * np.float32(strength))
+    turned = np.ascontiguousarray(values.swapaxes(0, 1))
+    for strength in strengths:
+        _solve_down(turned, links.right.T * np.float32(strength))
+    values[...] = turned.swapaxes(0, 1)
+    del turned
+    _solve_down(values, links.down * np.float32(strengths[-1]))
+
+
+def _solve_down(values: np.ndarray, ties: np.ndarray) -> None:
+    """Solve (identity + Laplacian of `ties`) x = values for all columns at once."""
+    height, width = values.shape[:2]
+    if height == 1:
+        return
+    # The columns, end to end and not tied to each other, make one system for LAPACK to factorise.
+    below = np.zeros((width, height), np.float32)
+    below[:, :-1] = -ties.T
+    diagonal = 1 - below
+    diagonal[:, 1:] -= below[:, :-1]
+    pivots, factors, _ = lapack.spttrf(diagonal.ravel(), below.ravel()[:-1], overwrite_d=True)
+    below.ravel()[:-1] = factors
+    carries = list(np.ascontiguousarray(below.T)[..., None])
+    lines, carried = list(values), np.empty_like(values[0])
+    for row in range(height - 1):
+        lines[row + 1] -= np.multiply(lines[row], carries[row], out=carried)
+    values *= np.ascontiguousarray(1 / pivots.reshape(width, height).T)[..., None]
+    for row in reversed(range(height - 1)):
+        lines[row] -= np.multiply(lines[row + 1], carries[row], out=carried)

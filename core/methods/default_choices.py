@@ -1,0 +1,78 @@
+"""The default method's last two choices: how much to smooth the votes, and how sure to be."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..context import Context
+from .default_metric import Weighing
+from .default_model import calibrate, votes
+from .default_regression import Regression, regress
+from .default_training import Training
+
+# The level for each graininess, from large even fields to classes that change with every pixel.
+_GRAININESS = 0.3, 0.45, 0.7, 0.92, 1.0
+_LEVELS = 7.0, 3.0, 2.5, 2.0, 0.5
+
+_FOLDS = 4
+_POWERS = np.geomspace(0.25, 4, 41)
+_USUAL_POWER = 0.9
+_POWER_PULL = 4.0  # the log-likelihood that straying from it costs, per squared logarithm
+
+
+def strengths(level: float) -> np.ndarray:
+    """The smoother's rounds for a level. Only a strong round leaves streaks to remove."""
+    rounds = [] if level == 0 else [1.0] if level <= 3 else [0.8, 0.2]
+    return np.array(rounds, np.float32) * np.float32(level**3 / 4)
+
+
+def choose_level(training: Training, regression: Regression) -> float:
+    """Smooth less the smaller the map's patches are.
+
+    Training pixels cannot tell: polygons are drawn well inside objects, where smoothing never
+    hurts.
+    """
+    return round(2 * float(np.interp(_graininess(training, regression), _GRAININESS, _LEVELS))) / 2
+
+
+def _graininess(training: Training, regression: Regression) -> float:
+    """How much of a class's variance in votes arises within a few pixels, from 0 to about 1.
+
+    The grainiest class counts for half, so that fields do not decide for the roads between them.
+    """
+    present = np.unique(training.labels)
+    here, there = (votes(regression.scores(end.T))[present] for end in training.background)
+    change = ((here - there) ** 2).mean(1) / 2
+    variance = (here.var(1) + there.var(1)) / 2
+    shares = np.minimum((change + 1e-6) / (variance + 1e-6), 1)
+    return float(shares.mean() + shares.max()) / 2
+
+
+def choose_power(training: Training, weighing: Weighing, context: Context) -> float:
+    """The calibration that best predicts polygons left out of the regression."""
+    groups, labels = training.groups, training.labels
+    folds = _deal(training)[groups]
+    weights = 1 / np.bincount(groups)[groups]
+    costs = _POWER_PULL * np.log(_POWERS / _USUAL_POWER) ** 2
+    for fold in range(_FOLDS):
+        context.check()
+        rest = folds != fold
+        tested = np.flatnonzero(~rest & np.isin(labels, labels[rest]))
+        if len(tested):
+            regression = regress(training.take(rest), weighing, context, rough=True)
+            shares = votes(regression.scores(training.features[tested].T))
+            truth = labels[tested], np.arange(len(tested))
+            # The floor keeps one wrongly labelled polygon from flattening all probabilities.
+            costs -= [weights[tested] @ np.log(calibrate(shares, p)[truth] + 0.01) for p in _POWERS]
+    return float(np.float32(_POWERS[costs.argmin()]))
+
+
+def _deal(training: Training) -> np.ndarray:
+    """A fold for each polygon, dealt in turn within each class."""
+    _, starts = np.unique(training.groups, return_index=True)
+    labels = training.labels[starts]
+    folds = np.empty(len(starts), np.intp)
+    for label in np.unique(labels):
+        own = np.flatnonzero(labels == label)
+        folds[own] = (own[0] + np.arange(len(own))) % _FOLDS
+    return folds

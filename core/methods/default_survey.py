@@ -1,0 +1,189 @@
+"""Set up the default method's features from a survey of the scene, without any labels."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ..context import Context
+from ..pair import Pair
+from ..scene import Scene, Tile, survey
+from ..spatial.components import Moments, moments, principal_axes
+from ..spatial.smoothing import contrasts
+from .default_features import Describer, coarsen
+
+_QUIET_COUNT = 20
+_PRINCIPAL_COUNT = 10
+_EDGE_COUNTS = 12, 8  # leading components of either kind that define edges
+_ROUGH_COUNT = 4
+_SIGNAL_LAG = 8
+_NOISE_SHRINKAGE = 0.05
+_EDGE_SHARPNESS = 2.0  # neighbours with the median contrast are tied by exp(-this)
+_FINE = (0.75,)
+_BROAD = (800.0, 200.0)
+_BLACK_BELOW = 0.7  # standard deviations under a band's darkest values
+_PAN_EDGE = 0.0
+_PAN_GAIN = 0.0
+_PAN_FINE = 1.0
+_PAN_BROAD = 1.0
+_SURVEY_PIXELS = 49_152
+_TINY = 1e-30
+
+
+class Block(NamedTuple):
+    """Features that are weighed together."""
+
+    name: str
+    rows: np.ndarray
+    prior: float  # its share of a distance, before the training pixels are heard
+    broad: bool = False
+    colour: bool = False
+
+
+def design(
+    scene: Scene | Pair, context: Context, *, spatial: bool = True
+) -> tuple[Describer, list[Block]]:
+    """The scene's describer, and the blocks that its features fall into."""
+    spectral = scene.hs if isinstance(scene, Pair) else scene
+    affordable = context.memory // (12 * spectral.band_count)
+    tiles = survey(spectral, max(min(_SURVEY_PIXELS, affordable), 1024))
+    context.check()
+    statistics = moments(tiles)
+    context.check()
+    quiet = _quiet_axes(statistics, _variogram(tiles, _SIGNAL_LAG))
+    principal = principal_axes(statistics, _PRINCIPAL_COUNT)
+    context.check()
+    # Halfway to whitening: weak components count for more, and noise does not take over.
+    spread = np.sqrt(np.maximum(principal.variances, _TINY))
+    scale = np.sqrt(spread * spread.sum())
+    axes = np.hstack([quiet, principal.axes / scale])
+    black = (statistics.mean - _black(tiles, statistics)) @ principal.axes
+    first, second = np.split(np.arange(axes.shape[1]), [quiet.shape[1]])
+    edge_weights = np.zeros(axes.shape[1], np.float32)
+    edge_weights[first[: _EDGE_COUNTS[0]]] = edge_weights[second[: _EDGE_COUNTS[1]]] = 1
+    describer = Describer(
+        mean=principal.mean,
+        axes=axes.astype(np.float32),
+        edge_weights=edge_weights,
+        rough_channels=np.concatenate([first[:_ROUGH_COUNT], second[:_ROUGH_COUNT]]),
+        colour_channels=second,
+        colour_scale=(scale / spread[0]).astype(np.float32),
+        colour_offset=(black / spread[0]).astype(np.float32),
+        fine_strengths=np.array(_FINE if spatial else (), np.float32),
+        broad_strengths=np.array(_BROAD if spatial else (), np.float32),
+        pan_levels=np.zeros(0, np.float32),
+        pan_gains=np.zeros(0, np.float32),
+    )
+    seen: Sequence[Any] = tiles
+    if isinstance(scene, Pair):
+        del tiles
+        pair: Any = scene
+        seen = survey(pair, max(min(_SURVEY_PIXELS, affordable // 2), 1024))
+        describer = _with_pan(describer, seen, scene.ratio)
+    context.check()
+    blocks = [block for block in _blocks(describer, first, second) if spatial or not block.broad]
+    return _with_edge_scale(describer, seen), blocks
+
+
+def _variogram(tiles: Sequence[Tile], lag: int) -> np.ndarray:
+    """Half the covariance of differences between pixels `lag` apart."""
+    scatter, count = np.zeros((tiles[0].spectra.shape[-1],) * 2), 0
+    for tile in tiles:
+        spectra, valid = tile.spectra, tile.valid
+        for values, has_data in ((spectra, valid), (spectra.swapaxes(0, 1), valid.T)):
+            both = has_data[lag:] & has_data[:-lag]
+            steps = (values[lag:] - values[:-lag])[both].astype(np.float64)
+            scatter += steps.T @ steps
+            count += len(steps)
+    return scatter / max(2 * count, 1)
+
+
+def _quiet_axes(statistics: Moments, signal: np.ndarray) -> np.ndarray:
+    """Axes with the most `signal` for their noise, (bands, components), of unit variance in all.
+
+    This is the MNF transform with two changes. Signal is variation over a few pixels, so haze and
+    mosaic seams rank low. Noise is shrunk to its diagonal, so that mixes of bands that merely look
+    free of noise, after resampling or atmospheric correction, are not blown up.
+    """
+    spread = np.sqrt(np.diag(statistics.covariance))
+    spread[spread == 0] = 1
+    total, noise, signal = (
+        matrix / np.outer(spread, spread)
+        for matrix in (statistics.covariance, statistics.noise, signal)
+    )
+    noise = noise + np.diag(_NOISE_SHRINKAGE * np.diag(noise) + 1e-6)
+    ratios, axes = linalg.eigh(signal + 1e-4 * total, noise)
+    ratios, axes = ratios[::-1][:_QUIET_COUNT], axes[:, ::-1][:, :_QUIET_COUNT]
+    kept = max(1, int((ratios > 1e-6 * ratios[0]).sum()))
+    ratios, axes = np.maximum(ratios[:kept], _TINY), axes[:, :kept]
+    variances = np.maximum(np.einsum("ij,ij->j", axes, total @ axes), _TINY)
+    local = np.minimum(ratios / variances, 1)
+    return axes * np.sqrt(local / (local @ variances)) / spread[:, None]
+
+
+def _black(tiles: Sequence[Tile], statistics: Moments) -> np.ndarray:
+    """A spectrum darker than the scene. It stands in for zero, so offsets change nothing."""
+    spectra = np.concatenate([tile.spectra[tile.valid][::7] for tile in tiles])
+    spread = np.sqrt(np.diag(statistics.covariance))
+    return np.percentile(spectra, 0.5, axis=0) - _BLACK_BELOW * spread
+
+
+def _with_pan(describer: Describer, tiles: Sequence[Any], ratio: float) -> Describer:
+    """Add the PAN as a channel, and regress the others on it to share out its detail."""
+    values = np.concatenate([tile.pan[tile.valid] for tile in tiles]).astype(np.float64)
+    levels = np.array([values.mean(), values.std() or 1], np.float32)
+    count = describer.channel_count
+    blurred = replace(
+        describer,
+        axes=np.pad(describer.axes, ((0, 0), (0, 1))),
+        edge_weights=np.append(describer.edge_weights, np.float32(_PAN_EDGE)),
+        rough_channels=np.append(describer.rough_channels, count),
+        fine_strengths=describer.fine_strengths * np.float32(_PAN_FINE),
+        broad_strengths=describer.broad_strengths * np.float32(_PAN_BROAD),
+        pan_levels=levels,
+        pan_gains=np.zeros(count + 1, np.float32),
+    )
+    channels = np.concatenate([blurred.channels(tile)[tile.valid] for tile in tiles])
+    channels -= channels.mean(0)
+    shared = channels[:, -1].astype(np.float64) @ channels
+    gains = np.append(_PAN_GAIN * shared[:-1] / max(shared[-1], 1e-6 * len(channels)), 1)
+    return replace(blurred, pan_gains=gains.astype(np.float32))
+
+
+def _with_edge_scale(describer: Describer, tiles: Sequence[Any]) -> Describer:
+    """Measure edges against the scene's usual contrast between neighbours."""
+    found = np.concatenate(
+        [
+            part[np.isfinite(part)]
+            for tile in tiles
+            for part in contrasts(describer.channels(tile), describer.edge_weights, tile.valid)
+        ]
+    )
+    # Most neighbours are equal in a raster that was enlarged, or drawn.
+    usual = max(np.median(found), 0.5 * found.mean(), 1e-3) if len(found) else 1.0
+    scale = np.float32(_EDGE_SHARPNESS / usual)
+    return replace(describer, edge_weights=describer.edge_weights * scale)
+
+
+_PRI = [1, 1, 0.5, 0.2, 0.08, 0.08, 0.3]
+
+
+def _blocks(describer: Describer, quiet: np.ndarray, principal: np.ndarray) -> list[Block]:
+    count = describer.channel_count
+    roughness = 2 * count + np.arange(len(describer.rough_channels))
+    colour = roughness[-1] + 1 + np.arange(len(principal))
+    blocks = [
+        Block("spectra", quiet, _PRI[0]),
+        Block("spectra", principal, _PRI[1]),
+        Block("spectra", colour, _PRI[2], colour=True),
+        Block("surroundings", count + quiet, _PRI[3], broad=True),
+        Block("surroundings", colour + len(colour), _PRI[4], broad=True, colour=True),
+        Block("texture", roughness, _PRI[5], broad=True),
+    ]
+    if len(describer.pan_levels):
+        blocks.append(Block("PAN", np.array([count - 1]), _PRI[6]))
+    return blocks
