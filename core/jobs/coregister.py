@@ -12,6 +12,7 @@ from ..errors import InputError
 from ..geo.output import HTML, RASTER, VECTOR, Outputs, PathLike
 from ..geo.raster import RasterLike
 from ..geo.raster_scene import open_scene
+from ..geo.tie_point_style import write_tie_point_style
 from ..geo.writing import write_features
 from ..spatial.registration import DEFAULT_MAX_SHIFT, Registration, check_settings
 from ..spatial.resampling import RESAMPLINGS
@@ -89,8 +90,9 @@ def _write_tie_points(layout: Layout, found: Registration, path: Path) -> None:
         "shift_y": shifts[:, 1],
         "resid_x": residuals[:, 0],
         "resid_y": residuals[:, 1],
-        "resid_px": np.hypot(*found.residuals.T),
+        "residual": np.hypot(*found.residuals.T),
         "match": found.correlations,
     }
     points = [{"type": "Point", "coordinates": place} for place in np.c_[x, y].tolist()]
     write_features(path, "Point", points, columns, layout.grid.crs)
+    write_tie_point_style(path)

@@ -10,15 +10,18 @@ import numpy as np
 from ..context import Context
 from ..geo.backend import Band
 from ..geo.bands import marked_bad, read_wavelengths
+from ..geo.envi import split_list
 from ..geo.grid import Grid
 from ..geo.nodata import Nodata
 from ..geo.raster import Raster
 from ..geo.writing import GeoTiff
+from ..scene import survey_windows
 from ..spatial.resampling import MARGIN, resample
 from ..spatial.warps import Warp, image_of, tabulate
 from ..window import Window, whole
 
 _TILE_VALUES = 2**23  # the most per tile, so that a cancel is quick
+_SAMPLE_VALUES = 2**21
 _LARGEST_BLOCK = 256
 
 
@@ -52,12 +55,12 @@ def write_warped(
         return rows - down, cols - across
 
     extent = image_of(onto_moved, whole(grid.shape))
-    locate = tabulate(
-        lambda r, c: correction.invert(r + extent.row + down, c + extent.col + across),
-        whole(extent.shape),
-    )
+
+    def onto_source(rows: np.ndarray, cols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return correction.invert(rows + extent.row + down, cols + extent.col + across)
 
     def warp(window: Window) -> np.ndarray:
+        locate = tabulate(onto_source, window, max(2, correction.step / 2))
         under = image_of(locate, window).grow(MARGIN + 1, grid.shape)
         if min(under.shape) == 0:
             return np.full((*window.shape, len(source.bands)), source.nodata, source.dtype)
@@ -81,7 +84,10 @@ class _Source:
         self.raster = raster
         info = raster.info
         self._indices = [index for index, band in enumerate(info.bands) if not band.alpha]
-        self._finder = Nodata(raster, self._indices)
+        count = len(self._indices)
+        windows = survey_windows(info.shape, _SAMPLE_VALUES // count)
+        sample = [raster.read(window, self._indices).reshape(-1, count) for window in windows]
+        self._finder = Nodata(raster, self._indices, np.concatenate(sample))
         ranges = {tuple(map(tuple, raster.nodata_ranges(index))) for index in self._indices}
         declared = next(iter(ranges)) if len(ranges) == 1 else None
         masked = info.masked or len(self._indices) < len(info.bands)
@@ -103,8 +109,9 @@ class _Source:
         with np.errstate(over="ignore"):
             pixels = values.reshape(-1, values.shape[2]).astype(np.float32, copy=False)
         missing = self._finder.missing(pixels)
+        hidden = self._finder.filled(pixels, missing) | ~self.raster.unmasked(window).ravel()
         missing = np.zeros(pixels.shape, bool) if missing is None else missing
-        missing[self._finder.filled(pixels) | ~self.raster.unmasked(window).ravel()] = True
+        missing[hidden] = True
         return values, missing.reshape(values.shape)
 
     def copy(self, window: Window) -> np.ndarray:
@@ -141,14 +148,12 @@ def _describe(raster: Raster) -> list[Band]:
     info = raster.info
     header = {key.lower(): value for key, value in {**info.metadata, **info.envi}.items()}
     bad, wavelengths = set(marked_bad(info)), read_wavelengths(info)
-    lists = {key: header.get(key, "").strip("{} ").split(",") for key in ("wavelength", "fwhm")}
+    lists = {key: split_list(header.get(key, "")) for key in ("wavelength", "fwhm")}
     bands = []
     for index, band in enumerate(info.bands):
         own = {k: v for k, v in band.metadata.items() if not k.startswith("STATISTICS_")}
         added = {
-            key: entries[index].strip()
-            for key, entries in lists.items()
-            if len(entries) == len(info.bands) and entries[0]
+            key: entries[index] for key, entries in lists.items() if len(entries) == len(info.bands)
         }
         if "wavelength_units" in header and np.isfinite(wavelengths[index]):
             added["wavelength_units"] = header["wavelength_units"]

@@ -87,6 +87,7 @@ def register(
     side = int(np.clip(1.5 * spacing, 12, 24))
     most = min(_TIE_POINTS, context.memory // (side**2 * _BYTES_PER_PIXEL))
     windows, components = usable_windows(chips, region, side, spacing, most, context.step(0.3, 0.5))
+    around = region.grow(2 * side, hs.shape)
     matcher = Matcher(chips, windows, components)
     for round_ in range(_ROUNDS):
         start = 0.5 + 0.5 * round_ / _ROUNDS
@@ -95,7 +96,7 @@ def register(
         if not fits:
             break
         best = _working_fit(fits)
-        before, guide = guide, best.warp(whole(hs.shape))
+        before, guide = guide, best.warp(around)
         change = guide.move(best.places) - before.move(best.places)
         if round_ and np.abs(change).mean() < 0.015:
             break
@@ -115,7 +116,7 @@ def register(
     residuals[used] = chosen.misses
     return Registration(
         chosen.kind,
-        chosen.warp(whole(hs.shape)),
+        chosen.warp(around),
         *(a[shown] for a in (matches.places, matches.offsets, residuals, matches.correlations)),
         used[shown],
         {kind: float(np.sqrt(np.mean(fit.misses**2) * 2)) for kind, fit in fits.items()},

@@ -83,6 +83,15 @@ def test_a_warped_raster_shows_the_ground_at_its_place(pan, out, truth, resampli
     assert np.abs(tile.spectra - ground)[tile.valid].mean() < most * ground.std((0, 1)).mean()
 
 
+def test_an_undeclared_gap_of_zeros_does_not_leak_into_its_surroundings(pan, out):
+    values = hs_image(SHAPE, turned).astype(np.uint16)
+    darkest = values.min()
+    values[15:22, 20:30] = 0
+    coregister(save_raster(out.with_name("hs.tif"), values), pan, out, Context())
+    written, info = read_raster(out)
+    assert written[written != info.bands[0].nodata].min() > 0.8 * darkest
+
+
 def test_nearest_neighbour_keeps_the_spectra(pan, out):
     values = hs_image(SHAPE, turned)
     coregister(
@@ -199,7 +208,7 @@ def test_tie_points_and_report_show_a_poor_fit(pan, out):
     table = backend().read_table(str(points), "aligned")
     x, y = np.array([point["coordinates"] for point in table.geometries]).T
     rows, cols = (axis - 0.5 for axis in GRID.to_pixel(x - result.shift_x, y - result.shift_y))
-    used, shift_x, residuals = (np.array(table.columns[n]) for n in ("used", "shift_x", "resid_px"))
+    used, shift_x, residuals = (np.array(table.columns[n]) for n in ("used", "shift_x", "residual"))
     assert used.sum() > 30
     np.testing.assert_allclose(
         shift_x[used > 0], 10 * (turned(rows, cols)[1] - cols)[used > 0], atol=1

@@ -159,6 +159,12 @@ def test_a_huge_scene_is_only_sampled_and_stays_within_memory():
     assert hs.pixels < 300_000
 
 
+def test_bends_are_followed_where_a_small_pan_lies_on_a_huge_hs(pan):
+    hs = Endless(hs_image((80, 80), bent), (9000, 9000))
+    found = register(hs, ArrayScene(pan[..., None]), to_pan(2), whole(SHAPE), Context())
+    assert error(found, bent) < 0.2
+
+
 def test_held_out_misses_are_those_of_a_fit_without_the_point():
     rng = np.random.default_rng(0)
     places, offsets = (

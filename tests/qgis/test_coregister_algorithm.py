@@ -25,6 +25,10 @@ def test_every_output_loads(run, log, rasters):
     assert points.featureCount() > 30
     assert raster.extent().contains(points.extent())
     assert points.crs() == raster.crs()
+    renderer = points.renderer()
+    assert "residual" in renderer.classAttribute()
+    assert renderer.symbolForValue(0.03).color().name() == "#fde725"
+    assert renderer.symbolForValue(-1).color().name() == "#b0b0b0"
     assert results["REPORT"].endswith(".html")
     assert "Co-registration (shift)" in log.text
 
