@@ -74,7 +74,7 @@ class Values:
                 self._problems[name] = error
 
     def given(self, name: str) -> bool:
-        value = self.parameters.get(name)
+        value: Any = self.parameters.get(name)
         is_null = hasattr(value, "isNull") and value.isNull()
         return not (value is None or is_null or (isinstance(value, str) and not value))
 

@@ -35,7 +35,7 @@ class ClassWriter(GeoTiff):
         windows: Sequence[Window] = (),
     ) -> None:
         dtype, nodata = _storage(legend.codes)
-        self._codes = np.array([*legend.codes, nodata], dtype)
+        self._codes: np.ndarray = np.array([*legend.codes, nodata], dtype)
         paletted = dtype in (np.uint8, np.uint16)
         band = Band(
             description="class",

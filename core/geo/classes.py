@@ -18,7 +18,7 @@ ClassKey = Union[int, float, str]
 
 _WHOLE_NUMBER = re.compile(r"[-+]?\d{1,15}(\.0*)?")
 _FRACTION = re.compile(r"[-+]?\d*\.(\d+)")
-_INVISIBLE = dict.fromkeys((0xFEFF, 0x200B))
+_INVISIBLE = dict.fromkeys((0, 0xFEFF, 0x200B))
 _NEVER_CLASSES = re.compile(r"(ogc_)?fid|objectid|(shape_)?(area|leng(th)?)|perimeter")
 _LARGEST_CODE = 2**53  # a raster holds no larger whole number exactly
 _ID_LIKE_NUMBERS, _ID_LIKE_NAMES = 30, 100  # this many classes of one feature each are no legend

@@ -22,7 +22,7 @@ _AXES = (
 )
 _DELIMITERS = ",;\t| "
 _MOST_TITLE_ROWS = 20
-_NO_VALUE = ("", "NA", "N/A", "#N/A", "NULL", "null", "NaN", "nan", "\\N")
+_NO_VALUE = ("", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "\\N")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(e[-+]?\d+)?", re.IGNORECASE)
 
 
@@ -41,7 +41,8 @@ def read_points(path: str) -> tuple[Table, bool] | None:
         rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader][skipped + 1 :]
     except csv.Error as error:
         raise InputError(f"'{path}' is not a valid table ({error}): save it again.") from error
-    rows = [(line, row) for line, row in rows if any(row) and row != header and row[0][:1] != "#"]
+    rows = [(line, row) for line, row in rows if any(row) and row != header]
+    rows = [(line, row) for line, row in rows if not _is_comment(row, header)]
     for line, row in rows:
         if any(row[len(header) :]):
             raise InputError(
@@ -82,6 +83,10 @@ def _find_axes(header: Sequence[str]) -> tuple[int, int] | None:
         if x and y:
             return x[0], y[0]
     return None
+
+
+def _is_comment(row: Sequence[str], header: Sequence[str]) -> bool:
+    return row[0].startswith("# ") or (row[0].startswith("#") and len(row) < len(header))
 
 
 def _value(cell: str) -> str | None:

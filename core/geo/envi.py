@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 
 from ..errors import InputError
@@ -34,6 +35,18 @@ def with_header(info: RasterInfo, path: str) -> RasterInfo:
     return info
 
 
+def check_plain_header(path: str) -> None:
+    """For a file that GDAL could not open: it takes no header that starts with a mark."""
+    for header in (os.path.splitext(path)[0] + ".hdr", path + ".hdr"):
+        with suppress(OSError), opened(header) as (file, _):
+            start = file.read(16)
+            if not start.startswith(b"ENVI") and decode(start)[0].startswith("ENVI"):
+                raise InputError(
+                    f"The header '{header}' starts with a byte-order mark, which GDAL does not "
+                    "take: save it as plain ANSI text, or as UTF-8 without BOM."
+                )
+
+
 def split_list(value: str) -> list[str]:
     """The entries of "{a, b, c}"."""
     inner = value.strip().strip("{}[]").strip().removesuffix(",")
@@ -55,8 +68,11 @@ def _read_fields(header: str) -> dict[str, str]:
 
 def _check_understood(fields: Mapping[str, str], info: RasterInfo, header: str) -> None:
     seen = {key.lower() for key in info.envi}
+    if info.transform is not None:
+        seen.add("map_info")
     for key in (*_LAYOUT, *_PLACE):
-        if fields.get(key) and key not in seen:
+        # rasterio does not pass on a field that is not UTF-8, though GDAL has used it.
+        if fields.get(key) and key not in seen and fields[key].isascii():
             raise InputError(
                 f"GDAL overlooks '{key.replace('_', ' ')}' in the header '{header}': write it at "
                 "the start of a line, with single spaces, and break any line of 10,000 "

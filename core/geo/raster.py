@@ -17,7 +17,7 @@ from ..errors import InputError
 from ..scene import survey_windows
 from ..window import Window
 from .backend import BackendError, RasterInfo, Reader, backend
-from .envi import with_header
+from .envi import check_plain_header, with_header
 from .grid import UNPLACED, Grid
 from .paths import choose_one, raster_path, vrt_sources
 from .strips import Strips
@@ -142,6 +142,7 @@ class Raster:
                 self.path = info.subdatasets[0]
                 info = self._reader().info
         except BackendError as error:
+            check_plain_header(self.path)
             if is_tiff(self.path) and (detail := tiff_shortfall(self.path)):
                 raise self._damaged(detail) from error
             raise InputError(

@@ -82,8 +82,16 @@ def _describe(dataset: Any) -> RasterInfo:
         transform=_transform(dataset),
         crs=dataset.crs.to_wkt(version="WKT2_2019") if dataset.crs else "",
         bands=tuple(
-            Band(description or "", _band_tags(dataset, number), *rest, _palette(dataset, number))
-            for number, description, *rest in zip(
+            Band(
+                name or "",
+                _band_tags(dataset, n),
+                nodata,
+                scale,
+                offset,
+                alpha,
+                _palette(dataset, n),
+            )
+            for n, name, nodata, scale, offset, alpha in zip(
                 dataset.indexes,
                 _descriptions(dataset),
                 dataset.nodatavals,

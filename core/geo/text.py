@@ -12,8 +12,10 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-# Windows-1252 is Latin-1 with letters in place of most control codes.
-_WESTERN = {code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 160)}
+# From the escapes for undecodable bytes. Five bytes have no letter in Windows-1252.
+_WESTERN = {
+    0xDC00 + code: bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(128, 256)
+}
 
 
 def decode(content: bytes) -> tuple[str, bool]:
@@ -21,7 +23,8 @@ def decode(content: bytes) -> tuple[str, bool]:
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
     with suppress(UnicodeDecodeError):
         return content.decode(marked), False
-    return content.decode("latin-1").translate(_WESTERN), True
+    # Byte by byte, so that one stray byte does not garble the rest.
+    return content.decode("utf-8", "surrogateescape").translate(_WESTERN), True
 
 
 def mend(text: str | bytes) -> tuple[str, bool]:

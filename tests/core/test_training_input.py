@@ -229,6 +229,15 @@ def test_refusals(message, make, toy, tmp_path):
     assert "\n" not in str(caught.value)
 
 
+def test_a_stray_byte_or_a_comment_spoils_no_other_row(toy, tmp_path):
+    lines = ["class,x,y,note", "# by GPS, in May", "forêt,500005,4499995,", "#1,500025,4499995,"]
+    content = "\n".join(lines).encode() + "\nforêt,500015,4499995,5°".encode("latin-1")
+    (tmp_path / "points.csv").write_bytes(content)
+    labelled, _ = label(tmp_path / "points.csv", toy.grid)
+    assert labelled.legend.names == ("#1", "forêt")
+    assert labelled.samples.labels.tolist() == [1, 1, 0]
+
+
 def test_points_on_the_edge_and_beyond(toy, tmp_path):
     rows = [(500_000, 4_500_000, "crop"), (500_480, 4_499_995, "forest"), (1e300, "inf", "urban")]
     source = save_csv(tmp_path / "points.csv", [("x", "y", "class"), *rows, centres(toy)[-1]])
