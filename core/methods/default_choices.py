@@ -11,8 +11,8 @@ from .default_regression import Regression, regress
 from .default_training import Training
 
 # The level for each graininess, from large even fields to classes that change with every pixel.
-_GRAININESS = 0.3, 0.45, 0.7, 0.92, 1.0
-_LEVELS = 7.0, 3.0, 2.5, 2.0, 0.5
+_GRAININESS = 0.38, 0.5, 0.62, 0.8, 0.92, 1.0
+_LEVELS = 7.0, 4.0, 3.0, 2.5, 2.0, 0.5
 
 _FOLDS = 4
 _POWERS = np.geomspace(0.25, 4, 41)

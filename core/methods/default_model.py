@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 
@@ -12,21 +12,21 @@ from ..context import MEGABYTE, Context
 from ..pair import PairTile
 from ..samples import Samples
 from ..scene import Tile
-from ..spatial.smoothing import smooth
+from ..spatial.smoothing import reach, smooth
 from .base import Footprint
 from .default_features import Describer
+from .default_pan import Sharpener
 from .default_regression import Regression
 
 # Scores are sharpened into votes before smoothing, so a thin, clear feature outweighs doubt nearby.
 SHARPNESS = 8.0
 
 _CHUNK = 2048
-_TILE_SIDE = 640
-_MARGINS = 16, 96
-_MARGIN_PER_ROOT = 1.6  # of the smoothing strength
+_TILE_SIDE = 704
+_MOST_MARGIN = 144
 
 # Each saved array's axes. Axes of the same name have the same length.
-_SHAPES = {
+_SHAPES: dict[str, tuple[str, ...]] = {
     "mean": ("bands",),
     "axes": ("bands", "channels"),
     "edge_weights": ("channels",),
@@ -36,8 +36,6 @@ _SHAPES = {
     "colour_offset": ("colours",),
     "fine_strengths": ("fine rounds",),
     "broad_strengths": ("broad rounds",),
-    "pan_levels": ("levels",),
-    "pan_gains": ("gains",),
     "centre": ("features",),
     "metric": ("features", "dimensions"),
     "landmarks": ("landmarks", "dimensions"),
@@ -46,24 +44,37 @@ _SHAPES = {
     "vote_strengths": ("vote rounds",),
     "calibration": (),
 }
+_PAN_SHAPES: dict[str, tuple[str, ...]] = {
+    "pan_ratio": (),
+    "pan_levels": ("mean and spread",),
+    "pan_gains": ("channels and PAN",),
+    "pan_edge_weights": ("channels and PAN",),
+    "pan_fine_strengths": ("PAN rounds",),
+    "pan_texture_strengths": ("texture rounds",),
+}
 _LENGTHS = {
     "bands": (1, 2**16),
     "channels": (1, 256),
     "rough": (0, 256),
     "colours": (1, 256),
-    "fine rounds": (0, 4),
-    "broad rounds": (0, 4),
-    "vote rounds": (0, 4),
-    "levels": (0, 2),
-    "gains": (0, 256),
+    "mean and spread": (2, 2),
+    "channels and PAN": (2, 257),
     "features": (1, 1280),
     "dimensions": (1, 256),
     "landmarks": (1, 2**14),
     "classes": (1, 2**16),
 }
-_IN_RASTER_UNITS = ("mean", "axes", "pan_levels")
-_LARGEST_VALUE = 1e9
-_LARGEST_STRENGTH = 1e5
+_MOST_ROUNDS = 4
+_STRENGTHS = 0.0, 1e5
+_USUAL_RANGE = -1e9, 1e9
+_ANY_FLOAT = float(np.finfo(np.float32).min), float(np.finfo(np.float32).max)
+_RANGES = {
+    "mean": _ANY_FLOAT,
+    "axes": _ANY_FLOAT,
+    "pan_levels": _ANY_FLOAT,
+    "pan_ratio": (1e-3, 1e4),
+    "calibration": (0.01, 100),
+}
 
 
 @dataclass(frozen=True)
@@ -83,16 +94,14 @@ class DefaultModel:
 
     @property
     def needs_pan(self) -> bool:
-        return len(self.describer.pan_levels) > 0
+        return self.describer.pan is not None
 
     @property
     def footprint(self) -> Footprint:
         describer = self.describer
-        strengths = describer.fine_strengths, describer.broad_strengths, self.vote_strengths
-        reach = _MARGIN_PER_ROOT * math.sqrt(sum(float(part.sum()) for part in strengths))
         rows = len(self.regression.landmarks) + 4 * (describer.feature_count + self.class_count)
         return Footprint(
-            margin=int(np.clip(reach, *_MARGINS)),
+            margin=min(int(np.hypot(describer.margin, reach(self.vote_strengths))), _MOST_MARGIN),
             pixel_bytes=describer.pixel_bytes(self.class_count),
             side=_TILE_SIDE,
             fixed_bytes=4 * _CHUNK * (rows + 4 * self.band_count) + 4 * MEGABYTE,
@@ -119,8 +128,9 @@ class DefaultModel:
 
     def state(self) -> dict[str, np.ndarray]:
         """All that `score` needs, as plain numeric arrays."""
-        parts = self.describer, self.regression
-        arrays = {field.name: getattr(part, field.name) for part in parts for field in fields(part)}
+        arrays = {**_arrays(self.describer), **_arrays(self.regression)}
+        if self.describer.pan:
+            arrays.update(_arrays(self.describer.pan, "pan_"))
         arrays["vote_strengths"] = self.vote_strengths
         arrays["calibration"] = np.array(self.calibration, np.float32)
         return arrays
@@ -141,38 +151,47 @@ def calibrate(shares: np.ndarray, power: float) -> np.ndarray:
 
 def restore(state: Mapping[str, np.ndarray]) -> DefaultModel:
     """The model that gave `state`. Raises `ValueError` if no model could have."""
-    if set(state) != set(_SHAPES):
+    shapes = {**_SHAPES, **_PAN_SHAPES} if "pan_ratio" in state else _SHAPES
+    if set(state) != set(shapes):
         raise ValueError("its arrays are not those of the default method")
     lengths: dict[str, int] = {}
-    arrays = {name: _checked(name, np.asarray(state[name]), lengths) for name in _SHAPES}
+    arrays = {name: _checked(name, state[name], axes, lengths) for name, axes in shapes.items()}
     for name in ("rough_channels", "colour_channels"):
         if not np.isin(arrays[name], np.arange(lengths["channels"])).all():
             raise ValueError(f"{name} names a channel that does not exist")
         arrays[name] = arrays[name].astype(np.int64)
-    for name in ("fine_strengths", "broad_strengths", "vote_strengths"):
-        if ((arrays[name] < 0) | (arrays[name] > _LARGEST_STRENGTH)).any():
-            raise ValueError(f"{name} is out of range")
-    pan = lengths["levels"], lengths["gains"]
-    if pan not in ((0, 0), (2, lengths["channels"])) or (arrays["pan_levels"][1:] <= 0).any():
-        raise ValueError("its description of the PAN is inconsistent")
-    if not 0.01 <= arrays["calibration"] <= 100:
-        raise ValueError("calibration is out of range")
-    describer = Describer(**{field.name: arrays[field.name] for field in fields(Describer)})
+    pan = None
+    if "pan_ratio" in arrays:
+        if lengths["channels and PAN"] != lengths["channels"] + 1 or arrays["pan_levels"][1] <= 0:
+            raise ValueError("its description of the PAN is inconsistent")
+        pan = Sharpener(**{name: arrays[f"pan_{name}"] for name in _names(Sharpener)})
+    describer = Describer(**{name: arrays[name] for name in _names(Describer)}, pan=pan)
     if describer.feature_count != lengths["features"]:
         raise ValueError("metric does not fit the channels")
-    regression = Regression(**{field.name: arrays[field.name] for field in fields(Regression)})
+    regression = Regression(**{name: arrays[name] for name in _names(Regression)})
     power = float(arrays["calibration"])
     return DefaultModel(describer, regression, arrays["vote_strengths"], power)
 
 
-def _checked(name: str, array: np.ndarray, lengths: dict[str, int]) -> np.ndarray:
-    if array.dtype.kind not in "iuf" or array.ndim != len(_SHAPES[name]):
+def _names(part: Any) -> list[str]:
+    return [field.name for field in fields(part) if field.name != "pan"]
+
+
+def _arrays(part: Any, prefix: str = "") -> dict[str, np.ndarray]:
+    return {prefix + name: getattr(part, name) for name in _names(part)}
+
+
+def _checked(name: str, saved: Any, axes: tuple[str, ...], lengths: dict[str, int]) -> np.ndarray:
+    """The array as float32. `lengths` remembers the axes met so far."""
+    array = np.asarray(saved)
+    if array.dtype.kind not in "iuf" or array.ndim != len(axes):
         raise ValueError(f"{name} is not an array of the right kind")
-    for axis, length in zip(_SHAPES[name], array.shape):
-        least, most = _LENGTHS[axis]
+    for axis, length in zip(axes, array.shape):
+        least, most = (0, _MOST_ROUNDS) if axis.endswith("rounds") else _LENGTHS[axis]
         if not least <= length <= most or lengths.setdefault(axis, length) != length:
             raise ValueError(f"{name} has the wrong shape")
-    largest = float(np.finfo(np.float32).max) if name in _IN_RASTER_UNITS else _LARGEST_VALUE
-    if not (np.abs(array.astype(np.float64)) <= largest).all():
+    low, high = _STRENGTHS if name.endswith("strengths") else _RANGES.get(name, _USUAL_RANGE)
+    values = array.astype(np.float64)
+    if not ((values >= low) & (values <= high)).all():
         raise ValueError(f"{name} holds impossible values")
     return array.astype(np.float32)

@@ -95,7 +95,7 @@ def _distances(points: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
 def _solve(
     distances: np.ndarray, chosen: np.ndarray, targets: np.ndarray, trust: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Weights and bias. The kernel is positive only on weights that sum to 0, hence the centring."""
+    """Weights and bias. The kernel is positive only on weights that sum to 0, so it is centred."""
     basis = distances - distances.mean(1, keepdims=True)
     usual, base = trust @ basis / trust.sum(), trust @ targets / trust.sum()
     penalty = basis[chosen].mean(0) - basis[chosen]

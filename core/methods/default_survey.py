@@ -13,8 +13,9 @@ from ..context import Context
 from ..pair import Pair
 from ..scene import Scene, Tile, survey
 from ..spatial.components import Moments, moments, principal_axes
-from ..spatial.smoothing import contrasts
-from .default_features import Describer, coarsen
+from ..spatial.smoothing import Links, contrasts
+from .default_features import Describer
+from .default_pan import PAN_FEATURES, Sharpener
 
 _QUIET_COUNT = 20
 _PRINCIPAL_COUNT = 10
@@ -26,10 +27,10 @@ _EDGE_SHARPNESS = 2.0  # neighbours with the median contrast are tied by exp(-th
 _FINE = (0.75,)
 _BROAD = (800.0, 200.0)
 _BLACK_BELOW = 0.7  # standard deviations under a band's darkest values
-_PAN_EDGE = 0.0
-_PAN_GAIN = 0.0
-_PAN_FINE = 1.0
-_PAN_BROAD = 1.0
+_PAN_EDGE = 0.5
+_PAN_FINE = (6.0,)
+_PAN_TEXTURE = (80.0, 20.0)
+_PAN_BROAD = 3500.0  # the most strength of the broad smoothing, counted in PAN pixels
 _SURVEY_PIXELS = 49_152
 _TINY = 1e-30
 
@@ -49,8 +50,8 @@ def design(
 ) -> tuple[Describer, list[Block]]:
     """The scene's describer, and the blocks that its features fall into."""
     spectral = scene.hs if isinstance(scene, Pair) else scene
-    affordable = context.memory // (12 * spectral.band_count)
-    tiles = survey(spectral, max(min(_SURVEY_PIXELS, affordable), 1024))
+    pixels = int(np.clip(context.memory // (12 * spectral.band_count), 2048, _SURVEY_PIXELS))
+    tiles = survey(spectral, pixels)
     context.check()
     statistics = moments(tiles)
     context.check()
@@ -75,18 +76,15 @@ def design(
         colour_offset=(black / spread[0]).astype(np.float32),
         fine_strengths=np.array(_FINE if spatial else (), np.float32),
         broad_strengths=np.array(_BROAD if spatial else (), np.float32),
-        pan_levels=np.zeros(0, np.float32),
-        pan_gains=np.zeros(0, np.float32),
     )
-    seen: Sequence[Any] = tiles
+    scale = _edge_scale([contrasts(describer.channels(t), edge_weights, t.valid) for t in tiles])
+    describer = replace(describer, edge_weights=edge_weights * scale)
     if isinstance(scene, Pair):
         del tiles
-        pair: Any = scene
-        seen = survey(pair, max(min(_SURVEY_PIXELS, affordable // 2), 1024))
-        describer = _with_pan(describer, seen, scene.ratio)
-    context.check()
+        context.check()
+        describer = _with_pan(describer, scene, pixels // 2, spatial)
     blocks = [block for block in _blocks(describer, first, second) if spatial or not block.broad]
-    return _with_edge_scale(describer, seen), blocks
+    return describer, blocks
 
 
 def _variogram(tiles: Sequence[Tile], lag: int) -> np.ndarray:
@@ -132,58 +130,60 @@ def _black(tiles: Sequence[Tile], statistics: Moments) -> np.ndarray:
     return np.percentile(spectra, 0.5, axis=0) - _BLACK_BELOW * spread
 
 
-def _with_pan(describer: Describer, tiles: Sequence[Any], ratio: float) -> Describer:
-    """Add the PAN as a channel, and regress the others on it to share out its detail."""
+def _with_pan(describer: Describer, pair: Any, pixels: int, spatial: bool) -> Describer:
+    """Regress the channels on the PAN, to share out its detail, and measure edges on its grid."""
+    ratio = pair.ratio
+    tiles: Sequence[Any] = survey(pair, int(pixels * min(ratio, 1) ** 2))
     values = np.concatenate([tile.pan[tile.valid] for tile in tiles]).astype(np.float64)
-    levels = np.array([values.mean(), values.std() or 1], np.float32)
-    count = describer.channel_count
-    blurred = replace(
+    edge_weights = np.append(describer.edge_weights > 0, _PAN_EDGE).astype(np.float32)
+    pan = Sharpener(
+        ratio=np.array(ratio, np.float32),
+        levels=np.array([values.mean(), values.std() or 1], np.float32),
+        gains=np.zeros_like(edge_weights),
+        edge_weights=edge_weights,
+        fine_strengths=np.array(_PAN_FINE if spatial else (), np.float32),
+        texture_strengths=np.array(_PAN_TEXTURE if spatial else (), np.float32),
+    )
+    coarse = [(describer.channels(tile.hs), tile) for tile in tiles]
+    blurred = np.concatenate([pan.inject(channels, t)[0][t.valid] for channels, t in coarse])
+    blurred -= blurred.mean(0)
+    shared = blurred[:, -1].astype(np.float64) @ blurred
+    gains = np.append(shared[:-1] / max(shared[-1], 1e-6 * len(blurred)), 1)
+    pan = replace(pan, gains=gains.astype(np.float32))
+    scale = _edge_scale([contrasts(pan.inject(c, t)[0], edge_weights, t.valid) for c, t in coarse])
+    shorter = np.float32(min(_PAN_BROAD / ratio**2 / sum(_BROAD), 1))
+    return replace(
         describer,
-        axes=np.pad(describer.axes, ((0, 0), (0, 1))),
-        edge_weights=np.append(describer.edge_weights, np.float32(_PAN_EDGE)),
-        rough_channels=np.append(describer.rough_channels, count),
-        fine_strengths=describer.fine_strengths * np.float32(_PAN_FINE),
-        broad_strengths=describer.broad_strengths * np.float32(_PAN_BROAD),
-        pan_levels=levels,
-        pan_gains=np.zeros(count + 1, np.float32),
+        broad_strengths=describer.broad_strengths * shorter,
+        pan=replace(pan, edge_weights=edge_weights * scale),
     )
-    channels = np.concatenate([blurred.channels(tile)[tile.valid] for tile in tiles])
-    channels -= channels.mean(0)
-    shared = channels[:, -1].astype(np.float64) @ channels
-    gains = np.append(_PAN_GAIN * shared[:-1] / max(shared[-1], 1e-6 * len(channels)), 1)
-    return replace(blurred, pan_gains=gains.astype(np.float32))
 
 
-def _with_edge_scale(describer: Describer, tiles: Sequence[Any]) -> Describer:
-    """Measure edges against the scene's usual contrast between neighbours."""
-    found = np.concatenate(
-        [
-            part[np.isfinite(part)]
-            for tile in tiles
-            for part in contrasts(describer.channels(tile), describer.edge_weights, tile.valid)
-        ]
-    )
-    # Most neighbours are equal in a raster that was enlarged, or drawn.
+def _edge_scale(distances: Sequence[Links]) -> np.float32:
+    """The factor that measures edges against the scene's usual contrast between neighbours."""
+    found = np.concatenate([part[np.isfinite(part)] for links in distances for part in links])
+    # The median alone would be 0 in a raster that was enlarged, or drawn.
     usual = max(np.median(found), 0.5 * found.mean(), 1e-3) if len(found) else 1.0
-    scale = np.float32(_EDGE_SHARPNESS / usual)
-    return replace(describer, edge_weights=describer.edge_weights * scale)
-
-
-_PRI = [1, 1, 0.5, 0.2, 0.08, 0.08, 0.3]
+    return np.float32(_EDGE_SHARPNESS / usual)
 
 
 def _blocks(describer: Describer, quiet: np.ndarray, principal: np.ndarray) -> list[Block]:
+    """Priors lean to the pixel's own spectrum: trusting it wrongly costs the least."""
     count = describer.channel_count
     roughness = 2 * count + np.arange(len(describer.rough_channels))
     colour = roughness[-1] + 1 + np.arange(len(principal))
     blocks = [
-        Block("spectra", quiet, _PRI[0]),
-        Block("spectra", principal, _PRI[1]),
-        Block("spectra", colour, _PRI[2], colour=True),
-        Block("surroundings", count + quiet, _PRI[3], broad=True),
-        Block("surroundings", colour + len(colour), _PRI[4], broad=True, colour=True),
-        Block("texture", roughness, _PRI[5], broad=True),
+        Block("spectrum", quiet, _P[0]),
+        Block("spectrum", principal, _P[1]),
+        Block("spectrum", colour, _P[2], colour=True),
+        Block("surroundings", count + quiet, _P[3], broad=True),
+        Block("surroundings", colour + len(colour), _P[4], broad=True, colour=True),
+        Block("texture", roughness, _P[5], broad=True),
     ]
-    if len(describer.pan_levels):
-        blocks.append(Block("PAN", np.array([count - 1]), _PRI[6]))
+    if describer.pan:
+        own, texture = np.split(np.arange(describer.feature_count)[-PAN_FEATURES:], [1])
+        blocks += [Block("PAN", own, 0.1), Block("PAN texture", texture, 0.2, broad=True)]
     return blocks
+
+
+_P = [1, 1, 0.5, 0.2, 0.08, 0.08]

@@ -16,7 +16,6 @@ from ..window import Window
 from .default_features import Describer, Maps
 
 LAG = 4  # pixels between the two members of a background pair
-MARGIN = 48
 
 _MOST_PIXELS = 2400
 _LEAST_PER_CLASS = 8
@@ -46,9 +45,9 @@ def read_training(
     scene: Scene | Pair, describer: Describer, samples: Samples, context: Context
 ) -> Training:
     """Features of at most a few thousand of the samples, and of pixels around them."""
-    samples = _select(samples, scene.shape, context)
+    samples = _select(samples, scene.shape, describer.margin, context)
     pixel_bytes = describer.pixel_bytes()
-    plan = _plan(samples, scene.shape, context.memory // (2 * pixel_bytes))
+    plan = _plan(samples, scene.shape, describer.margin, context.memory // (2 * pixel_bytes))
     share = _BACKGROUND_PAIRS / sum(_area(window) for window, _ in plan)
 
     def read(item: tuple[Window, np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -79,14 +78,14 @@ def _features_at(describer: Describer, maps: Maps, places: np.ndarray) -> np.nda
     return features.T.reshape(*places.shape[1:], len(features))
 
 
-def _select(samples: Samples, shape: tuple[int, int], context: Context) -> Samples:
+def _select(samples: Samples, shape: tuple[int, int], margin: int, context: Context) -> Samples:
     """A share of a large training set that is even among classes and polygons and cheap to read."""
     if len(samples) == 0:
         raise InputError("There is no training pixel: draw polygons where the raster has data.")
     sizes = np.bincount(samples.labels)
     quota = _fair_share(sizes[sizes > 0], _MOST_PIXELS)
     if len(samples) > _MOST_PIXELS:
-        samples = _concentrate(samples, shape, quota, context.seed)
+        samples = _concentrate(samples, shape, margin, quota, context.seed)
         context.check()
         samples = samples.thin(quota, context.seed)
     return replace(samples, groups=_regroup(samples))
@@ -98,7 +97,9 @@ def _fair_share(sizes: np.ndarray, total: int) -> int:
     return int(caps[max((np.minimum(sizes[:, None], caps).sum(0) <= total).sum() - 1, 0)])
 
 
-def _concentrate(samples: Samples, shape: tuple[int, int], quota: int, seed: int) -> Samples:
+def _concentrate(
+    samples: Samples, shape: tuple[int, int], margin: int, quota: int, seed: int
+) -> Samples:
     """The samples in some random cells, so that a large scene is not read twice."""
     if shape[0] * shape[1] <= _READ_PIXELS:
         return samples
@@ -112,7 +113,7 @@ def _concentrate(samples: Samples, shape: tuple[int, int], quota: int, seed: int
     turns = np.random.default_rng(seed).permutation(len(used))[cell_of]
     labels = keys % samples.class_count
     present = np.unique(labels)
-    places = max(_READ_PIXELS // (side + 2 * MARGIN) ** 2 * 2 // len(present), 8)
+    places = max(_READ_PIXELS // (side + 2 * margin) ** 2 * 2 // len(present), 8)
     kept = np.zeros(len(keys), bool)
     for label in present:
         own = np.flatnonzero(labels == label)
@@ -137,11 +138,11 @@ def _regroup(samples: Samples) -> np.ndarray:
 
 
 def _plan(
-    samples: Samples, shape: tuple[int, int], most_pixels: int
+    samples: Samples, shape: tuple[int, int], margin: int, most_pixels: int
 ) -> list[tuple[Window, np.ndarray]]:
     """The cheapest windows, with margins, that hold the samples and fit in memory."""
     plans = [
-        [(window.grow(MARGIN, shape), members) for window, members in samples.clusters(side)]
+        [(window.grow(margin, shape), members) for window, members in samples.clusters(side)]
         for side in (max(shape), *_SIDES)
     ]
     fitting = [plan for plan in plans if max(_area(w) for w, _ in plan) <= most_pixels]

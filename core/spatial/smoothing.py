@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-_BLOCK_ROWS = 32
+_BLOCK_ROWS = 8
 
 
 class Links(NamedTuple):
@@ -49,8 +49,13 @@ def link(distances: Links) -> Links:
     return Links(*(np.exp(-np.minimum(part, 20)) * (part < 20) for part in distances))
 
 
+def reach(*rounds: np.ndarray) -> float:
+    """The distance, in pixels, beyond which smoothing with all these strengths hardly looks."""
+    return 1.15 * sum(float(strengths.sum()) for strengths in rounds) ** 0.5
+
+
 def smooth(values: np.ndarray, links: Links, strengths: np.ndarray) -> None:
-    """Smooth (rows, cols, channels) float32 in place, once each way for each strength.
+    """Smooth contiguous (rows, cols, channels) float32 in place, once each way for each strength.
 
     Every result is a weighted mean that reaches about sqrt(strength * link) pixels. A second,
     weaker strength removes the streaks that a large first one leaves.
@@ -59,12 +64,21 @@ def smooth(values: np.ndarray, links: Links, strengths: np.ndarray) -> None:
         return
     for strength in strengths[:-1]:
         _solve_down(values, links.down * np.float32(strength))
-    turned = np.ascontiguousarray(values.swapaxes(0, 1))
+    turned = np.empty(values.swapaxes(0, 1).shape, np.float32)
+    _transpose(values, turned)
     for strength in strengths:
         _solve_down(turned, links.right.T * np.float32(strength))
-    values[...] = turned.swapaxes(0, 1)
+    _transpose(turned, values)
     del turned
     _solve_down(values, links.down * np.float32(strengths[-1]))
+
+
+def _transpose(source: np.ndarray, target: np.ndarray) -> None:
+    """Swap rows and columns. Whole pixels, a few rows at a time, take half of numpy's own time."""
+    pixel = np.dtype((np.void, source.shape[2] * source.itemsize))
+    source, target = source.view(pixel)[..., 0], target.view(pixel)[..., 0]
+    for start in range(0, len(source), _BLOCK_ROWS):
+        target[:, start : start + _BLOCK_ROWS] = source[start : start + _BLOCK_ROWS].T
 
 
 def _solve_down(values: np.ndarray, ties: np.ndarray) -> None:
