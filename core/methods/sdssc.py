@@ -7,7 +7,7 @@ superpixel is a set, which takes the class whose hull lies nearest.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,6 +28,7 @@ _PER_CLASS = 600
 _AUTOMATIC_AREA = 16, 1024  # pixels per superpixel
 _LARGEST_MARGIN = 64
 _CHUNK_BYTES = 2**22
+_BATCH = 32  # superpixels handed to a thread at a time
 
 
 @dataclass(frozen=True)
@@ -130,13 +131,21 @@ class SdsscModel:
         ends = np.cumsum(np.bincount(segments.ravel() + 1))
         # The last row is for nodata, whose segment is -1.
         shares = np.zeros((len(ends), self.class_count), np.float32)
-        for segment in range(len(ends) - 1):
-            context.progress(0.5 + 0.5 * segment / len(ends))
-            pixels = np.divmod(order[ends[segment] : ends[segment + 1]], segments.shape[1])
-            spectra = tile.spectra[pixels]
-            spectra /= self.unit
-            distances = self.sets.distances(spectra, self.subset, context)
-            shares[segment, self.sets.labels] = probabilities(distances)
+
+        def compare(first: int) -> None:
+            for segment in range(first, min(first + _BATCH, len(ends) - 1)):
+                pixels = np.divmod(order[ends[segment] : ends[segment + 1]], segments.shape[1])
+                spectra = tile.spectra[pixels]
+                spectra /= self.unit
+                distances = self.sets.distances(spectra, self.subset, context)
+                shares[segment, self.sets.labels] = probabilities(distances)
+
+        # A lone tile gets all the threads. They may use the memory that it leaves free.
+        footprint = self.footprint
+        spare = context.memory - tile.valid.size * footprint.pixel_bytes
+        comparing = replace(context.step(0.5, 1), memory=spare)
+        batches = range(0, len(ends) - 1, _BATCH)
+        list(comparing.map(compare, batches, item_bytes=footprint.fixed_bytes))
         return shares[segments]
 
 

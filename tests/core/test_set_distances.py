@@ -191,6 +191,12 @@ def test_band_order_gain_and_class_order_change_nothing(method):
     assert (abs(plain - changed).max(-1) < 0.01).mean() > 0.99
 
 
+def test_sdssc_does_not_depend_on_the_threads():
+    spectra, truth = fields(noise=0.6)
+    job = SdsscMethod(superpixels=100), ArrayScene(spectra), pick(truth, 8)
+    assert np.array_equal(run(*job), run(*job, threads=3))
+
+
 def test_ssd_tiles_leave_no_seams():
     spectra, truth = fields(noise=0.6)
     scene, training = ArrayScene(spectra), pick(truth, 8)
