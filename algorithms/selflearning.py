@@ -93,7 +93,7 @@ class SelfLearning(Classifier):
         form.number(
             "TOLERANCE",
             "Stopping tolerance (%)",
-            "It stops when the variance within the classes changes by less than this for two "
+            "It stops when the variance within the classes changes by less than this for three "
             "rounds running. With 0 it never stops for that reason.",
             0.5,
             least=0,

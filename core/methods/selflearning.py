@@ -32,7 +32,7 @@ MOST_ITERATIONS = 1000
 
 _POOL_PIXELS = 12_000
 _LARGEST_AUTOMATIC_BATCH = 180
-_STEADY_ROUNDS = 2
+_STEADY_ROUNDS = 3
 _BLOCK_PIXELS = 4096
 _PAIR_PIXEL_BYTES = 130  # for locating each PAN pixel in the HS
 
@@ -78,7 +78,7 @@ class SelfLearningMethod:
         covered = spectra.any(1)  # the PAN may have data where the HS has none
         pool, spectra = pool.take(covered), spectra[covered]
 
-        samples = thin_training(samples, context)
+        samples = thin_training(samples, context, hs.band_count)
         known = read_spectra(hs, samples, context), samples.labels, samples.groups
         learner = Learner(*known, samples.class_count, context.step(0.15, 0.2))
         rounds = self._teach(learner, spectra, pool.labels, context.step(0.2, 1))

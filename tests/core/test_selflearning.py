@@ -119,9 +119,9 @@ def test_within_class_variance_is_the_mean_squared_distance_from_the_class_mean(
     assert within_class_variance(pool, labels) == pytest.approx(np.mean(squares), 1e-5)
 
 
-def test_it_stops_once_the_variance_has_been_steady_for_two_rounds():
+def test_it_stops_once_the_variance_has_been_steady_for_three_rounds():
     model = SelfLearningMethod(tolerance=100).fit(fields(), TRAINING, Context())
-    assert np.bincount(model.rounds).tolist() == [0, 12, 12]
+    assert np.bincount(model.rounds).tolist() == [0, 12, 12, 12]
 
 
 def test_retuning_narrows_a_kernel_that_is_too_wide():
