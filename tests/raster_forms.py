@@ -313,6 +313,11 @@ def useless_bands_and_a_zero_border(folder, toy):
     )
 
 
+@form("utf-8-sig", "utf-16")
+def envi_header_saved_by_notepad(folder, toy, encoding):
+    return Form(save_envi(folder / "R&D é.bil", toy.spectra, "bil", encoding=encoding, end="\r\n"))
+
+
 @form(1, 2, 3, 4)
 def few_bands(folder, toy, count):
     values = holed(toy, 0, np.int16)[..., :count]

@@ -226,10 +226,24 @@ def csv_from_a_spreadsheet(folder, toy, encoding):
     return save_csv(folder / "points.csv", rows, encoding, delimiter=";"), tuple(ACCENTED.values())
 
 
+@form("WKT.csv", "geometry.csv", "wkt_geom.txt")
+def csv_with_wkt(folder, toy, file):
+    """The shapes count, and not the x and y beside them."""
+    rows = [(0, 0, f"POINT ({x} {y})", name) for x, y, name in centres(toy)]
+    return save_csv(folder / file, [("x", "y", file[:-4], "class"), *rows])
+
+
 @form()
-def csv_with_wkt(folder, toy):
-    rows = [(f"POINT ({x} {y})", name) for x, y, name in centres(toy)]
-    return save_csv(folder / "points.csv", [("WKT", "class"), *rows])
+def csv_whose_geometry_column_holds_no_shapes(folder, toy):
+    rows = [(*row, "Point") for row in centres(toy)]
+    return save_csv(folder / "points.csv", [("x", "y", "class", "geometry"), *rows])
+
+
+@form()
+def impossible_date_in_another_field(folder, toy):
+    path = save_geojson(folder / "training.geojson", boxes(toy), CLASSES)
+    path.write_text(path.read_text().replace('{"class"', '{"seen": "2021-02-30", "class"'))
+    return path
 
 
 def expected_labels():

@@ -29,6 +29,7 @@ from ...core.geo.features import (
     read_features,
     split_parts,
 )
+from ...core.geo.paths import vector_path
 from ...core.geo.raster import RasterSource
 from ...core.geo.wkb import from_wkb
 from . import compat
@@ -79,13 +80,14 @@ def _user_nodata(provider: Any, number: int) -> list[tuple[float, float]]:
 
 def with_layer_name(path: str, class_field: str) -> str:
     """Given a file of several layers, QGIS would take the first without a word."""
+    openable = vector_path(path)
     try:
-        found = backend().list_layers(path)
+        found = backend().list_layers(openable)
     except BackendError:
         return path
     if len(found) < 2:
-        return path
-    return f"{path}|layername={choose_layer(path, found, '', class_field)}"
+        return openable
+    return f"{openable}|layername={choose_layer(path, found, '', class_field)}"
 
 
 def file_of(layer: QgsVectorLayer) -> str:

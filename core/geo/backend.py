@@ -22,6 +22,8 @@ Geometry = Mapping[str, Any]  # as in GeoJSON
 
 # Uncompressed GeoTIFFs are then read straight into our arrays, past GDAL's block cache.
 READ_OPTIONS = {"GTIFF_DIRECT_IO": "YES"}
+AS_CSV = "CSV:"  # before a path, has GDAL read it as a table whatever its ending
+SHAPE_COLUMNS = ("wkt", "geometry", "geom", "the_geom", "wkt_geom")
 
 
 class BackendError(Exception):
@@ -139,6 +141,13 @@ def backend() -> Backend:
             "shapely'."
         )
     return cast(Backend, importlib.import_module(f".{name}", __package__))
+
+
+def vector_options(path: str) -> dict[str, str]:
+    """GDAL's options for opening it. By itself, GDAL seeks shapes only in a column called WKT."""
+    if not path.startswith(AS_CSV):
+        return {}
+    return {"GEOM_POSSIBLE_NAMES": ",".join(SHAPE_COLUMNS), "KEEP_GEOM_COLUMNS": "NO"}
 
 
 def _installed(*packages: str) -> bool:

@@ -64,8 +64,8 @@ def make_legend(features: Features, context: Context) -> tuple[Legend, list[Clas
         if isinstance(key, int):
             names.append(tidy(styles[key].label) if key in styles else "")
             names[-1] = names[-1] if numbered and names[-1] else str(key)
-            continue
-        names.append(tidy(seen[0]))
+        else:
+            names.append(tidy(seen[0]))
         if len(seen) > 1:
             context.info(f"{', '.join(map(repr, seen))} are taken as one class, '{names[-1]}'.")
     codes = [int(key) for key in keys] if numbered else range(1, len(keys) + 1)

@@ -11,6 +11,9 @@ from .backend import BackendError, backend
 
 # What GeoPackage and ENVI record when a file has no CRS.
 _PLACEHOLDER = re.compile(r'^(ENGCRS|LOCAL_CS)|^\w+\["Undefined', re.IGNORECASE)
+_GEOGRAPHIC = re.compile(
+    r'((COMPOUNDCRS|COMPD_CS)\["[^"]*",\s*|BOUNDCRS\[\s*SOURCECRS\[\s*)*GEOGCR?S\['
+)
 
 
 def known(crs: str) -> str:
@@ -19,7 +22,7 @@ def known(crs: str) -> str:
 
 
 def is_geographic(crs: str) -> bool:
-    return bool(re.match(r'((COMPOUNDCRS|COMPD_CS)\["[^"]*",\s*)?GEOGCR?S\[', crs))
+    return bool(_GEOGRAPHIC.match(crs))
 
 
 def differ(first: str, second: str) -> bool:
@@ -49,6 +52,6 @@ def crs_name(crs: str) -> str:
     """Such as "WGS 84 / UTM zone 16N, EPSG:32616"."""
     if not known(crs):
         return "no CRS"
-    name = re.match(r'\w+\["([^"]*)"', crs)
+    name = re.search(r'\w\["([^"]*)"', crs)
     code = re.search(r'(?:ID|AUTHORITY)\["(\w+)",\s*"?(\w+)"?\]\s*\]\s*$', crs)
     return ", ".join(([name[1]] if name else [crs]) + ([f"{code[1]}:{code[2]}"] if code else []))

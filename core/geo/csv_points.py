@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .backend import Geometry, Table
+from .backend import SHAPE_COLUMNS, Geometry, Table
 from .text import decode
 
 SUFFIXES = (".csv", ".tsv", ".txt")
@@ -23,7 +23,19 @@ _AXES = (
 _DELIMITERS = ",;\t| "
 _MOST_TITLE_ROWS = 20
 _NO_VALUE = ("", "-", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "nan", "\\N")
+_WKT = re.compile(
+    r"(point|polygon|linestring|curve|surface|collection)\s*(z?m?\s*\(|empty)", re.IGNORECASE
+)
+_START = 2**16  # characters, in which the header and the first rows lie
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+(e[-+]?\d+)?", re.IGNORECASE)
+
+
+def holds_shapes(path: str) -> bool:
+    """Whether the table has a column of WKT, which says more than any x and y beside it."""
+    with open(path, "rb") as file:
+        text = decode(file.read(_START))[0]
+    header = re.split(f'[{_DELIMITERS}"]', text.lower().partition("\n")[0].strip())
+    return any(name in SHAPE_COLUMNS for name in header) and bool(_WKT.search(text))
 
 
 def read_points(path: str) -> tuple[Table, bool] | None:
@@ -66,9 +78,9 @@ def _reader(text: str, delimiter: str) -> Any:
 def _find_header(text: str) -> tuple[str, int, list[str], tuple[int, int]] | None:
     """The delimiter, the rows above the header, the header, and its columns of x and y."""
     for delimiter in _DELIMITERS:
-        for skipped, row in zip(range(_MOST_TITLE_ROWS), _reader(text[: 2**16], delimiter)):
+        for skipped, row in zip(range(_MOST_TITLE_ROWS), _reader(text[:_START], delimiter)):
             header = [cell.strip() for cell in row]
-            if any(name.lower() in ("wkt", "geometry", "geom") for name in header):
+            if any(name.lower() in SHAPE_COLUMNS for name in header) and _WKT.search(text):
                 return None
             axes = _find_axes(header)
             if axes:

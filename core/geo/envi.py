@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 
 from ..errors import InputError
@@ -33,18 +32,6 @@ def with_header(info: RasterInfo, path: str) -> RasterInfo:
         if fields.get("file_type", "").upper() == "TIFF":
             return _apply(fields, info)
     return info
-
-
-def check_plain_header(path: str) -> None:
-    """For a file that GDAL could not open: it takes no header that starts with a mark."""
-    for header in (os.path.splitext(path)[0] + ".hdr", path + ".hdr"):
-        with suppress(OSError), opened(header) as (file, _):
-            start = file.read(16)
-            if not start.startswith(b"ENVI") and decode(start)[0].startswith("ENVI"):
-                raise InputError(
-                    f"The header '{header}' starts with a byte-order mark, which GDAL does not "
-                    "take: save it as plain ANSI text, or as UTF-8 without BOM."
-                )
 
 
 def split_list(value: str) -> list[str]:

@@ -13,7 +13,7 @@ import numpy as np
 from ..errors import InputError
 from ..legend import Colour
 from . import csv_points
-from .backend import BackendError, Geometry, Table, backend
+from .backend import AS_CSV, BackendError, Geometry, Table, backend
 from .paths import vector_path
 from .text import mend
 from .truncation import shapefile_shortfall
@@ -86,12 +86,13 @@ def mend_values(values: Sequence[object]) -> tuple[list[object], bool]:
 
 
 def _read_table(path: str, layer: str, class_field: str) -> tuple[Table, bool]:
-    if path.lower().endswith(csv_points.SUFFIXES) and os.path.isfile(path):
+    is_text = path.lower().endswith(csv_points.SUFFIXES) and os.path.isfile(path)
+    if is_text:
         found = csv_points.read_points(path)
         if found:
             table, guessed = found
             return replace(table, crs=table.crs and backend().to_wkt(table.crs)), guessed
-    openable = vector_path(path)
+    openable = AS_CSV + path if is_text and csv_points.holds_shapes(path) else vector_path(path)
     check_whole(openable)
     chosen = choose_layer(path, backend().list_layers(openable), layer, class_field)
     return backend().read_table(openable, chosen), False

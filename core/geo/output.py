@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import errno
 import glob
+import mmap
 import os
 import shutil
 import tempfile
@@ -28,7 +29,7 @@ JSON = (".json",)
 
 # Files that describe an earlier result and would misdescribe the new one.
 _AFTER_NAME = (
-    *(".aux.xml", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".vat.dbf", ".vat.cpg"),
+    *(".aux.xml", ".aux", ".ovr", ".ovr.aux.xml", ".msk", ".msk.ovr", ".vat.dbf", ".vat.cpg"),
     *("-wal", "-shm", "-journal"),
 )
 _SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".qpj", ".cpg", ".qix", ".sbn", ".sbx")
@@ -207,7 +208,18 @@ def _keep(target: Path, backup: Path, *, gone: bool) -> Path | None:
 def _sidecars(target: Path) -> list[Path]:
     names = [target.name + ending for ending in _AFTER_NAME]
     names += [target.stem + ending for ending in _AFTER_STEM.get(target.suffix.lower(), ())]
+    if _mentions(target.parent / f"{target.stem}.aux", target.name):
+        names.append(f"{target.stem}.aux")
     return [target.parent / name for name in names if os.path.isfile(target.parent / name)]
+
+
+def _mentions(pyramids: Path, name: str) -> bool:
+    """Erdas pyramids share only their raster's stem, and hold its full name inside."""
+    with suppress(OSError, ValueError), open(pyramids, "rb") as file:
+        content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+        with content:
+            return content.find(os.fsencode(name) + b"\0") >= 0
+    return False
 
 
 def _staging_prefix(target: Path) -> str:

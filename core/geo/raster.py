@@ -17,8 +17,9 @@ from ..errors import InputError
 from ..scene import survey_windows
 from ..window import Window
 from .backend import BackendError, RasterInfo, Reader, backend
-from .envi import check_plain_header, with_header
+from .envi import with_header
 from .grid import UNPLACED, Grid
+from .marked_header import StandIn, stand_in_for
 from .paths import choose_one, raster_path, vrt_sources
 from .strips import Strips
 from .truncation import is_tiff, shortfall, tiff_shortfall
@@ -55,6 +56,7 @@ class Raster:
         self._readers: dict[threading.Thread, Reader] = {}
         self._lock = threading.Lock()
         self._strips: Strips | None = None
+        self._stand_in: StandIn | None = None
         self.path = raster_path(given.path)
         try:
             self.info = self._open()
@@ -129,7 +131,7 @@ class Raster:
         reader = self._readers.get(thread)
         if reader is None:
             self._close()
-            reader = backend().open_raster(self.path)
+            reader = backend().open_raster(self._stand_in.path if self._stand_in else self.path)
             with self._lock:
                 self._readers[thread] = reader
         return reader
@@ -142,13 +144,18 @@ class Raster:
                 self.path = info.subdatasets[0]
                 info = self._reader().info
         except BackendError as error:
-            check_plain_header(self.path)
-            if is_tiff(self.path) and (detail := tiff_shortfall(self.path)):
-                raise self._damaged(detail) from error
+            if is_tiff(self.path):
+                if detail := tiff_shortfall(self.path):
+                    raise self._damaged(detail) from error
+            elif self._stand_in is None and (stand_in := stand_in_for(self.path)):
+                self._stand_in = stand_in
+                return self._open()
             raise InputError(
                 f"The raster '{self.source.path}' cannot be read ({_one_line(error)}): check that "
                 "the file exists, is a raster and is not truncated."
             ) from error
+        if self._stand_in is not None:
+            info = replace(info, files=self._stand_in.files)
         return with_header(info, self.path)
 
     def _grid(self) -> Grid:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
 from shapely.geometry import shape
 
 from ..window import Window
-from .backend import READ_OPTIONS, BackendError, Band, Geometry, RasterInfo, Table
+from .backend import READ_OPTIONS, BackendError, Band, Geometry, RasterInfo, Table, vector_options
 from .grid import Grid, Transform
 from .wkb import from_wkb
 
@@ -211,6 +212,7 @@ def _vector_path(path: str) -> str:
 
 
 def _any_encoding(read: Any, path: str, **options: Any) -> Any:
+    options.update(vector_options(path))
     try:
         return read(_vector_path(path), **options)
     except UnicodeDecodeError:
@@ -222,7 +224,7 @@ def list_layers(path: str) -> dict[str, list[str]]:
         return {
             name: list(_any_encoding(pyogrio.read_info, path, layer=name)["fields"])
             for name, kind in pyogrio.list_layers(_vector_path(path))
-            if kind is not None
+            if kind is not None or vector_options(path)  # pyogrio lists with no options
         }
 
 
@@ -232,10 +234,14 @@ def count_features(path: str) -> int:
 
 
 def read_table(path: str, layer: str) -> Table:
+    read = partial(_any_encoding, pyogrio.raw.read, path, layer=layer, force_2d=True)
     with _checked():
-        about, ids, shapes, columns = _any_encoding(
-            pyogrio.raw.read, path, layer=layer, force_2d=True, return_fids=True
-        )
+        try:
+            about, ids, shapes, columns = read(return_fids=True)
+        except ValueError:  # one impossible date, in any field, stops pyogrio
+            info = _any_encoding(pyogrio.read_info, path, layer=layer)
+            others = [n for n, kind in zip(info["fields"], info["dtypes"]) if "date" not in kind]
+            about, ids, shapes, columns = read(return_fids=True, columns=others)
     return Table(
         geometries=[from_wkb(content) for content in shapes],
         columns={name: column.tolist() for name, column in zip(about["fields"], columns)},

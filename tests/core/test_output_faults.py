@@ -179,6 +179,20 @@ def test_a_move_that_fails_undoes_the_others(tmp_path):
     assert contents(tmp_path) == {**wanted, "b.tif": False}
 
 
+@pytest.mark.parametrize("owner", ["map.tif", "map.tiff"])
+def test_erdas_pyramids_go_only_with_their_own_raster(owner, toy, tmp_path):
+    folder = tmp_path / "maps"
+    folder.mkdir()
+    for name in ("map.tif", "map.tiff"):
+        shutil.copy(toy.hs, folder / name)
+    command = ["gdaladdo", "-q", "-ro", "--config", "USE_RRD", "YES", folder / owner, "2"]
+    subprocess.run(command, check=True)
+    assert (folder / "map.aux").exists()
+    with Outputs() as outputs:
+        outputs.claim(folder / "map.tif").write_text("new")
+    assert (folder / "map.aux").exists() == (owner != "map.tif")
+
+
 def test_overwriting_leaves_no_stale_sidecar(toy, earlier, tmp_path):
     subprocess.run(["gdaladdo", "-q", "-ro", earlier / "map.tif", "2"], check=True)
     subprocess.run(["gdalinfo", "-stats", earlier / "p.tif"], check=True, capture_output=True)

@@ -269,7 +269,6 @@ REFUSED = {
         folder / "hs.vrt", folder / "gone.tif", ""
     ),
     "no closing brace": lambda folder, toy: save_envi(folder / "hs", toy.spectra, bbl="{1, 1"),
-    "byte-order mark": lambda f, toy: save_envi(f / "hs.img", toy.spectra, encoding="utf-8-sig"),
     "complex": lambda folder, toy: translate(toy.hs, folder / "hs.tif", "-ot CInt16"),
     "only nodata": lambda folder, toy: save_raster(folder / "hs.tif", toy.spectra * np.nan),
     r"no usable band.*1-12 \(constant\)": lambda folder, toy: save_raster(

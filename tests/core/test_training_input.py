@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from spectralspatial.core.context import Context, Relay
 from spectralspatial.core.errors import InputError
+from spectralspatial.core.geo.backend import backend
 from spectralspatial.core.geo.features import MOST_VERTICES, Features, read_features, split_parts
 from spectralspatial.core.geo.grid import Grid
 from spectralspatial.core.geo.labelled import MOST_PIXELS, label_pixels
@@ -69,6 +70,17 @@ def test_every_form_labels_the_same_pixels(name, toy, tmp_path):
 )
 def test_every_guess_and_omission_is_logged(name, said, toy, tmp_path):
     assert said in label(FORMS[name](tmp_path, toy)[0], toy.grid)[1].text
+
+
+def test_codes_that_differ_only_in_their_zeros_are_merged_with_a_note(toy):
+    _, notes = label(drawn(toy.grid, pixels(3), ["011", "11", "2"]), toy.grid)
+    assert "'011', '11' are taken as one class" in notes.text
+
+
+def test_a_crs_with_a_datum_shift_is_named_briefly(toy):
+    crs = backend().to_wkt("+proj=tmerc +lon_0=9 +ellps=bessel +towgs84=598,73,418")
+    with pytest.raises(InputError, match=r"the raster spans [^(]*\([^[]{3,40}\): check"):
+        label(toy.training, Grid(toy.grid.shape, toy.grid.transform, crs))
 
 
 def test_a_clean_layer_logs_nothing(toy):

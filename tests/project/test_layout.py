@@ -20,7 +20,7 @@ MAY_IMPORT = {
     "spatial": set(),
 }
 ONLY_IN = {
-    "osgeo": "core/geo/gdal_backend.py",
+    "osgeo": "core/geo/gdal_",
     "rasterio": "core/geo/rasterio_backend.py",
     "pyogrio": "core/geo/rasterio_backend.py",
     "shapely": "core/geo/rasterio_backend.py",

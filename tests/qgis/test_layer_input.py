@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import subprocess
 
 import numpy as np
 import pytest
@@ -23,7 +24,7 @@ from qgis.core import (
     QgsRendererCategory,
     QgsVectorLayer,
 )
-from raster_forms import HOLE, described, holed, save_envi, save_netcdf
+from raster_forms import HOLE, described, holed, save_envi, save_netcdf, save_zip
 from spectralspatial.algorithms.support.values import Values
 from spectralspatial.core.context import Context
 from spectralspatial.core.geo.grid import Grid
@@ -112,6 +113,19 @@ def test_every_raster_form(name, given, toy, tmp_path):
 def test_every_training_form(name, labels, toy, tmp_path):
     source, names = training_forms.FORMS[name](tmp_path, toy)
     np.testing.assert_array_equal(labels(str(source), names), expected_labels())
+
+
+@pytest.mark.parametrize("ending", ["shp", "gpkg"])
+def test_a_zip_of_several_layers_is_not_taken_for_its_first(ending, run, toy, tmp_path):
+    folder = tmp_path / "layers"
+    folder.mkdir()
+    for name in ("first", "second"):
+        file = folder / (f"{name}.shp" if ending == "shp" else "both.gpkg")
+        update = ["-update"] if file.exists() else []
+        subprocess.run(["ogr2ogr", *update, "-nln", name, file, toy.training], check=True)
+    both = save_zip(tmp_path / "both.zip", *sorted(folder.iterdir()))
+    with pytest.raises(QgsProcessingException, match=r"first.*second"):
+        run("classify", INPUT=toy.hs, TRAINING=both, CLASS_FIELD="class", OUTPUT=tmp_path / "a.tif")
 
 
 def test_a_filter_a_selection_and_unsaved_edits_count(labels, toy, tmp_path):
