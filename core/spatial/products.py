@@ -1,0 +1,85 @@
+"""Matrix products that are fast inside QGIS too.
+
+On Linux QGIS loads GSL before numpy, and numpy's `@` then binds to GSL's plain loops in place of
+the system's BLAS: it is some 30 times slower. scipy's BLAS is not affected. We call it through the
+pointers that scipy publishes for Cython, because its Python wrappers keep other threads waiting.
+"""
+
+from __future__ import annotations
+
+import ctypes
+from typing import Any
+
+import numpy as np
+from scipy.linalg import cython_blas
+
+
+def _routine(name: str) -> Any:
+    capsule = cython_blas.__pyx_capi__[name]
+    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
+    pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    title = name_of(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
+    address = pointer_of(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, title)
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 13)(address)
+
+
+# By type: the routine, and its factors 1 and 0.
+_GEMM = {
+    np.dtype(dtype): (_routine(name), ctypes.byref(scalar(1)), ctypes.byref(scalar(0)))
+    for dtype, name, scalar in (("f4", "sgemm", ctypes.c_float), ("f8", "dgemm", ctypes.c_double))
+}
+_SMALL = 20_000  # multiplications that even plain loops do in the time it takes to set up a call
+
+
+def matmul(first: np.ndarray, second: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+    """`np.matmul`. Use it for every large product; `out` must not overlap the inputs."""
+    dtype = np.result_type(first, second)
+    if (
+        min(first.ndim, second.ndim) < 2
+        or dtype not in _GEMM
+        or first.shape[-1] != second.shape[-2]
+        or first.shape[-2] * first.shape[-1] * second.shape[-1] < _SMALL
+    ):
+        return np.matmul(first, second, out=out)
+    stack = np.broadcast_shapes(first.shape[:-2], second.shape[:-2])
+    shape = (*stack, first.shape[-2], second.shape[-1])
+    if out is None:
+        out = np.empty(shape, dtype)
+    elif out.shape != shape:
+        raise ValueError(f"out has the shape {out.shape}, not {shape}")
+    if stack:
+        first, second = (np.broadcast_to(part, stack + part.shape[-2:]) for part in (first, second))
+    for index in np.ndindex(*stack):
+        _multiply(first[index], second[index], out[index], dtype)
+    return out
+
+
+def _multiply(first: np.ndarray, second: np.ndarray, out: np.ndarray, dtype: np.dtype) -> None:
+    direct = out.flags.writeable and _row_step(out, dtype)
+    result = out if direct else np.empty(out.shape, dtype)
+    # BLAS reads by columns, so it sees each matrix transposed and computes second' first'.
+    (left, left_turn, left_step), (right, right_turn, right_step) = (
+        _operand(matrix, dtype) for matrix in (second, first)
+    )
+    sizes = (*out.shape[::-1], first.shape[1], left_step, right_step, _row_step(result, dtype))
+    m, n, k, lda, ldb, ldc = (ctypes.byref(ctypes.c_int(size)) for size in sizes)
+    gemm, one, zero = _GEMM[dtype]
+    a, b, c = left.ctypes.data, right.ctypes.data, result.ctypes.data
+    gemm(left_turn, right_turn, m, n, k, one, a, lda, b, ldb, zero, c, ldc)
+    if not direct:
+        out[...] = result
+
+
+def _operand(matrix: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, bytes, int]:
+    """The matrix or a copy, whether BLAS must transpose it, and the step between its lines."""
+    for view, turn in (matrix, b"N"), (matrix.T, b"T"):
+        if step := _row_step(view, dtype):
+            return matrix, turn, step
+    return np.array(matrix, dtype, order="C"), b"N", matrix.shape[1]
+
+
+def _row_step(matrix: np.ndarray, dtype: np.dtype) -> int:
+    """Elements from row to row, or 0 if BLAS cannot take the rows as they lie."""
+    step, rest = divmod(matrix.strides[0], dtype.itemsize)
+    plain = matrix.dtype == dtype and matrix.flags.aligned and matrix.strides[1] == dtype.itemsize
+    return step if plain and not rest and matrix.shape[1] <= step < 2**31 else 0
