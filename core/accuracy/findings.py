@@ -82,7 +82,7 @@ def metrics_json(findings: Findings) -> str:
         folds=findings.folds,
         left_out_pixels=findings.left_out,
         training_distance=findings.distance,
-        **entries("adjusted_accuracy", adjusted and adjusted.overall),
+        **entries("adjusted_accuracy", adjusted.overall if adjusted else None),
         adjusted_coverage=adjusted and adjusted.coverage,
         classes=[_class_entry(findings, label) for label in range(len(names))],
         confusion_matrix=accuracy
@@ -102,9 +102,9 @@ def metrics_json(findings: Findings) -> str:
 def summary(accuracy: Accuracy | None) -> dict[str, Any]:
     """The entries that describe a whole map."""
     return {
-        **entries("overall_accuracy", accuracy and accuracy.overall),
-        **entries("average_accuracy", accuracy and accuracy.average),
-        **entries("kappa", accuracy and accuracy.kappa),
+        **entries("overall_accuracy", accuracy.overall if accuracy else None),
+        **entries("average_accuracy", accuracy.average if accuracy else None),
+        **entries("kappa", accuracy.kappa if accuracy else None),
         "tested_pixels": int(accuracy.matrix.sum()) if accuracy else 0,
         "tested_polygons": int(accuracy.polygons.sum()) if accuracy else 0,
     }
@@ -132,12 +132,14 @@ def _class_entry(findings: Findings, label: int) -> dict[str, Any]:
         "mapped_area": None if areas is None else float(areas[label]),
         "tested_pixels": int(accuracy.matrix[:, label].sum()) if accuracy else 0,
         "tested_polygons": int(accuracy.polygons[label]) if accuracy else 0,
-        **entries("producers_accuracy", accuracy and accuracy.producers[label]),
-        **entries("users_accuracy", accuracy and accuracy.users[label]),
+        **entries("producers_accuracy", accuracy.producers[label] if accuracy else None),
+        **entries("users_accuracy", accuracy.users[label] if accuracy else None),
         "f1": accuracy and accuracy.f1[label],
-        **entries("adjusted_producers_accuracy", adjusted and adjusted.producers[label]),
-        **entries("adjusted_users_accuracy", adjusted and adjusted.users[label]),
-        **entries("adjusted_area", None if areas is None else adjusted and adjusted.areas[label]),
+        **entries("adjusted_producers_accuracy", adjusted.producers[label] if adjusted else None),
+        **entries("adjusted_users_accuracy", adjusted.users[label] if adjusted else None),
+        **entries(
+            "adjusted_area", adjusted.areas[label] if adjusted and areas is not None else None
+        ),
         "training_pixels": training and int(training.pixels[label]),
         "training_polygons": training and int(training.polygons[label]),
         "mean_spectrum": None if spectrum is None else [float(f"{v:.6g}") for v in spectrum],

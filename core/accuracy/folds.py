@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
+from ..context import Context
 from ..samples import Samples
 
 FOLDS = 5
@@ -17,7 +17,8 @@ NEVER_TESTED = -1
 _MEASURED_PIXELS = 2000
 
 
-class Folds(NamedTuple):
+@dataclass(frozen=True)
+class Folds:
     """A plan for cross-validation."""
 
     units: Samples  # the training, grouped by what is left out as a whole
@@ -64,11 +65,13 @@ def training_distance(tested: Samples, training: Samples) -> float:
     return float(np.median(_distances(tested, training, len(tested))))
 
 
-def fold_distance(folds: Folds) -> float:
+def fold_distance(folds: Folds, context: Context) -> float:
     """`training_distance` over all folds."""
-    masks = (folds.fold == fold for fold in range(folds.count))
-    total = int(folds.tested.sum())
-    parts = [_distances(folds.units.take(mask), folds.units.take(~mask), total) for mask in masks]
+    parts, total = [], int(folds.tested.sum())
+    for fold in range(folds.count):
+        context.check()
+        left_out = folds.fold == fold
+        parts.append(_distances(folds.units.take(left_out), folds.units.take(~left_out), total))
     return float(np.median(np.concatenate(parts)))
 
 

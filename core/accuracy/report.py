@@ -118,7 +118,9 @@ def _explanation(findings: Findings) -> Html:
         kind, limits = "This is a validation estimate.", _VALIDATION_LIMITS
         how = f"The map was compared with the validation layer: {tested}. "
         if findings.left_out is None:
-            how += "Which pixels trained the map is not known here: none of these should have."
+            how += (
+                "If any of them trained the map, which cannot be checked, the figures are too high."
+            )
         else:
             how += f"Left out for being training pixels too: {findings.left_out:,}."
     return join(
@@ -145,7 +147,8 @@ def _adjusted(findings: Findings, adjusted: Adjusted) -> Html:
         adjusted_table(findings.legend, findings.cover, adjusted),
         note(
             "Each map class weighs by its area, and areas are corrected for the map's errors "
-            "(Olofsson et al. 2014, doi:10.1016/j.rse.2014.02.015). Brackets hold 95% intervals."
+            "(Olofsson et al. 2014, doi:10.1016/j.rse.2014.02.015). Brackets hold 95% intervals. "
+            "One of no width means only that the sample happens to hold no such error."
         ),
     )
 
@@ -201,7 +204,7 @@ def _spectra(findings: Findings, training: TrainingFacts) -> Html:
             tag("br"),
             tag(
                 "span",
-                f"{counted(training.polygons[label], 'polygon')}, ",
+                f"{counted(training.polygons[label], 'feature')}, ",
                 counted(training.pixels[label], "pixel"),
                 class_="note",
             ),

@@ -81,7 +81,7 @@ def compare(
             _rank(folds.units.take(folds.tested), results),
             [Skipped(name, METHODS[name].title, str(error)) for name, error in failures.items()],
             folds.count,
-            fold_distance(folds),
+            fold_distance(folds, context),
             warnings,
             {
                 **input_settings(rasters, coregister),

@@ -47,7 +47,9 @@ def evaluate(
         findings = replace(findings, training=facts, warnings=findings.warnings + warnings)
     publish(findings, report, metrics, context)
     accuracy = findings.accuracy
-    return accuracy and (accuracy.overall.value, accuracy.kappa and accuracy.kappa.value)
+    if accuracy is None:
+        return None
+    return accuracy.overall.value, accuracy.kappa.value if accuracy.kappa else None
 
 
 def publish(
@@ -126,7 +128,7 @@ def _cross_validated(run: Run, context: Context) -> Findings:
         estimate=CROSS_VALIDATION,
         accuracy=replace(accuracy, users=users),
         folds=folds.count,
-        distance=fold_distance(folds),
+        distance=fold_distance(folds, context),
         warnings=touching_warnings(legend, folds),
     )
 

@@ -158,7 +158,7 @@ def test_the_end_of_a_row_does_not_touch_the_start_of_the_next():
 
 
 def test_distance_is_to_the_other_folds():
-    assert fold_distance(plan_folds(strips([0, 0, 1, 1], gap=7), 0)) == 7
+    assert fold_distance(plan_folds(strips([0, 0, 1, 1], gap=7), 0), Context()) == 7
 
 
 def test_shared_pixels():

@@ -142,6 +142,13 @@ def test_a_mislabelled_polygon_is_named_by_its_feature_id(classify, boxes, toy):
     assert "Training features to check" in page
 
 
+def test_a_raster_of_one_band_has_a_report(classify, toy, tmp_path):
+    hs = save_raster(tmp_path / "grey.tif", (100 * toy.truth).astype(np.int16))
+    _, metrics, page = classify(hs=hs, validation=toy.validation)
+    assert [entry["mean_spectrum"] for entry in metrics["classes"]] == [[100], [200], [300], [400]]
+    assert page.count("<img") == 5
+
+
 @dataclass
 class Copier:
     """A method that is only a spatial step: it copies the nearest anchor's label."""
