@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from ..window import Window
 from .backend import BackendError, backend
@@ -42,7 +42,7 @@ class PixelAreas:
             _interpolator(np.arange(part.start, part.stop), side, count)
             for part, side, count in zip(window.slices, self._shape, nodes.shape)
         )
-        return down @ nodes @ across.T
+        return down @ (across @ nodes.T).T
 
 
 def pixel_aspect(grid: Grid) -> float:
@@ -51,9 +51,9 @@ def pixel_aspect(grid: Grid) -> float:
     return float(np.hypot(x_row, y_row) / np.hypot(x_col, y_col))
 
 
-def _interpolator(pixels: np.ndarray, side: int, nodes: int) -> np.ndarray:
+def _interpolator(pixels: np.ndarray, side: int, nodes: int) -> sparse.csr_matrix:
     places = pixels * (nodes - 1) / max(side - 1, 1)
-    return np.maximum(1 - np.abs(places[:, None] - np.arange(nodes)), 0)
+    return sparse.csr_matrix(np.maximum(1 - np.abs(places[:, None] - np.arange(nodes)), 0))
 
 
 def _nominal_area(grid: Grid) -> float | None:

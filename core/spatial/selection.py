@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from ..context import Context
 from .candidates import Candidates
+from .products import matmul
 
 _PLACE_WEIGHT = 0.25  # of the distance on the ground, against that between spectra
 _BLOCK = 256
@@ -40,7 +41,7 @@ def choose_segments(
     squares = (points**2).sum(1)
 
     def likeness(chosen: slice) -> np.ndarray:
-        distances = squares[chosen, None] + squares - 2 * points[chosen] @ points.T
+        distances = squares[chosen, None] + squares - 2 * matmul(points[chosen], points.T)
         return np.exp(-np.maximum(distances, 0))
 
     def gains(chosen: slice) -> np.ndarray:
