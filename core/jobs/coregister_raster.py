@@ -129,9 +129,9 @@ class _Source:
         return values.astype(self.dtype, copy=False)
 
 
-def _holds(dtype: np.dtype, value: float) -> bool:
-    if dtype.kind == "f":
-        return True
+def _holds(dtype: np.dtype, value: float | None) -> bool:
+    if value is None or dtype.kind == "f":
+        return value is not None
     return np.iinfo(dtype).min <= value <= np.iinfo(dtype).max and value == int(value)
 
 

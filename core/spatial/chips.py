@@ -17,6 +17,7 @@ from ..errors import RegistrationError
 from ..scene import Scene, survey
 from ..window import Window
 from .cropped import Cropped
+from .products import matmul
 from .warps import Warp, image_of
 
 # PAN samples across one HS pixel. Odd, so that one of them lies on the HS pixel's centre.
@@ -59,7 +60,7 @@ class Chips:
         inside = window.grow(0, self.hs.shape)
         if inside.height and inside.width:
             tile = self.hs.read(inside)
-            values = (tile.spectra - self.mean).reshape(-1, len(self.mean)) @ self.axes
+            values = matmul((tile.spectra - self.mean).reshape(-1, len(self.mean)), self.axes)
             values[~tile.valid.ravel()] = np.nan
             chip[(slice(None), *inside.within(window).slices)] = values.T.reshape(-1, *inside.shape)
         return chip
@@ -99,7 +100,7 @@ def prepare(hs: Scene, pan: Scene, to_pan: Warp, overlap: Window) -> Chips:
     spread[spread <= 1e-6 * np.abs(mean)] = np.inf
     spectra -= mean
     spectra /= spread
-    variances, axes = np.linalg.eigh(spectra.T @ spectra / len(spectra))
+    variances, axes = np.linalg.eigh(matmul(spectra.T, spectra) / len(spectra))
     if variances[-1] <= 0:
         raise RegistrationError(
             "The HS raster is flat where it overlaps the PAN, so there is nothing to match: "

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from ..context import Context
 from ..window import Window
+from .products import matmul
 from .warps import Warp, tabulate
 
 KINDS = ("shift", "affine", "local")  # from simple to flexible
@@ -113,11 +114,11 @@ def _krige(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Universal kriging, with held-out misses in closed form (Dubrule 1983)."""
     inverse = np.linalg.inv(covariance)
-    weighted = inverse @ design
+    weighted = matmul(inverse, design)
     # A weak prior keeps the slopes at 0 across a line of tie points, which cannot tell them.
     prior = np.diag([1e-6, 100, 100][: design.shape[1]])
     to_trend = np.linalg.solve(design.T @ weighted + prior, weighted.T)
-    precision = inverse - weighted @ to_trend
+    precision = inverse - matmul(weighted, to_trend)
     loads = precision @ values
     misses = np.empty_like(values)
     sizes = np.array([len(group) for group in groups])

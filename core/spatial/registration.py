@@ -117,7 +117,10 @@ def register(
     return Registration(
         chosen.kind,
         chosen.warp(around),
-        *(a[shown] for a in (matches.places, matches.offsets, residuals, matches.correlations)),
+        matches.places[shown],
+        matches.offsets[shown],
+        residuals[shown],
+        matches.correlations[shown],
         used[shown],
         {kind: float(np.sqrt(np.mean(fit.misses**2) * 2)) for kind, fit in fits.items()},
         chips,

@@ -16,6 +16,7 @@ from ..window import Window
 from .chips import OVERSAMPLING, Chips, centres, padded
 from .correlation import detail, match_surfaces, texture
 from .offsets import CHANNELS
+from .products import matmul
 from .warps import Warp
 
 SEARCH = 3  # pixels around the expected place, on each side
@@ -46,7 +47,7 @@ class Matcher:
         self.mix = np.empty(0)  # of the components; none before the first round
         self._anchors = np.full(self._places.shape, np.inf)
         self._corners = np.empty(0)
-        self._references = np.empty(0)
+        self._references: np.ndarray = np.empty(0)
 
     def match(self, guide: Warp, context: Context) -> Matches:
         """Match each window on its own, near where `guide` puts it and bent as `guide` bends it."""
@@ -153,7 +154,7 @@ def _band_mix(
     Each window's remaining offset and blur are taken out first, or the mix would imitate them.
     """
     terms = np.concatenate([pan, components], 1)
-    moments = terms * weights[:, None] @ terms.transpose(0, 2, 1)
+    moments = matmul(terms * weights[:, None], terms.transpose(0, 2, 1))
     rest = moments - moments[:, :, 1:4] @ _solve(moments[:, 1:4, 1:4], moments[:, 1:4])
     # Scaled by both rasters' contrast, so that neither's clouds outweigh the other windows.
     contrast = np.sqrt(moments[:, 0, 0] * np.trace(moments[:, 4:, 4:], axis1=1, axis2=2))
