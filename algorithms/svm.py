@@ -10,6 +10,7 @@ class Svm(Classifier):
     TITLE = "Pixel SVM (baseline)"
     GROUP = "classification"
     TAGS = "support vector machine, rbf, supervised, classification, pixel, baseline"
+    NEEDS = ("sklearn",)
     HELP = (
         "Labels each pixel from its spectrum alone, with a support vector machine that is tuned "
         "on your training features.\n\n"

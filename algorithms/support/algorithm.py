@@ -40,6 +40,7 @@ class Algorithm(QgsProcessingAlgorithm):
     GROUP = ""  # a key of GROUPS
     TAGS = ""  # separated by commas
     HELP = ""  # plain text; an empty line starts a paragraph
+    NEEDS: tuple[str, ...] = ()  # optional packages that it cannot do without, whatever is chosen
 
     def declare(self, form: Form) -> None:
         raise NotImplementedError
@@ -82,8 +83,10 @@ class Algorithm(QgsProcessingAlgorithm):
         self, parameters: dict[str, Any], context: QgsProcessingContext
     ) -> tuple[bool, str]:
         from .checks import problem_with
+        from .preflight import foreseeable_error
 
         problem = problem_with(self, parameters, context)
+        problem = problem or foreseeable_error(self, parameters, context)
         return not problem, problem
 
     def prepareAlgorithm(

@@ -16,6 +16,7 @@ from ...core.geo.raster import Raster
 from .form import tr
 
 _LAYERS = (QgsProcessingParameterRasterLayer, QgsProcessingParameterFeatureSource)
+_NO_LIMIT = 1e9
 
 
 def problem_with(
@@ -28,7 +29,7 @@ def problem_with(
             continue
         if not (isinstance(definition, _LAYERS) and isinstance(value, str) and value):
             return tr("{title} ({name}) is missing or has a wrong value: {about}").format(
-                title=definition.description(), name=definition.name(), about=definition.help()
+                title=definition.description(), name=definition.name(), about=_allowed(definition)
             )
         # QGIS cannot open it. We may, as with an ENVI header; if not, we can say why.
         if isinstance(definition, QgsProcessingParameterRasterLayer):
@@ -37,3 +38,13 @@ def problem_with(
             except SpectralSpatialError as error:
                 return str(error)
     return ""
+
+
+def _allowed(definition: Any) -> str:
+    if definition.type() == "enum":
+        options = ", ".join(f"{n} ({option})" for n, option in enumerate(definition.options()))
+        return tr("choose from {options}.").format(options=options)
+    if definition.type() == "number":
+        top = f" to {definition.maximum():g}" if definition.maximum() < _NO_LIMIT else " up"
+        return tr("give a number from {range}.").format(range=f"{definition.minimum():g}{top}")
+    return definition.help()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from typing import Any
 
@@ -45,21 +46,21 @@ def classify_raster(
     Raises a `SpectralSpatialError` that names the cause and the fix. No file is then changed.
     """
     request = Request(
-        hs,
-        training,
-        class_field,
-        output,
+        os.path.expanduser(hs),
+        os.path.expanduser(training),
+        str(class_field),
+        os.path.expanduser(output),
         method=method,
         settings=settings,
-        pan=pan,
+        pan=_optional(pan),
         coregister=coregister,
-        validation=validation,
-        bands=bands,
-        confidence=confidence,
-        probabilities=probabilities,
-        report=report,
-        metrics=metrics,
-        output_model=output_model,
+        validation=_optional(validation),
+        bands=[bands] if isinstance(bands, int) else bands,
+        confidence=_optional(confidence),
+        probabilities=_optional(probabilities),
+        report=_optional(report),
+        metrics=_optional(metrics),
+        output_model=_optional(output_model),
         scheduler=scheduler,
     )
     with running(feedback, seed=seed, memory=memory, threads=threads) as context:
@@ -83,13 +84,17 @@ def apply_model(
     """Classify the raster `hs` with a model that `classify_raster` saved as `output_model`."""
     with running(feedback, memory=memory, threads=threads) as context:
         return apply_saved(
-            hs,
-            model,
-            output,
+            os.path.expanduser(hs),
+            os.path.expanduser(model),
+            os.path.expanduser(output),
             context,
-            pan=pan,
+            pan=_optional(pan),
             coregister=coregister,
-            confidence=confidence,
-            probabilities=probabilities,
+            confidence=_optional(confidence),
+            probabilities=_optional(probabilities),
             scheduler=scheduler,
         )
+
+
+def _optional(path: PathLike | None) -> str | None:
+    return os.path.expanduser(path) if path else None

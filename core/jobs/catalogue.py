@@ -47,4 +47,10 @@ def make_method(name: str, **settings: Any) -> Method:
             f"The method '{name}' has no setting '{setting}': its settings are "
             f"{', '.join(known) or 'none'}."
         )
-    return kind(**settings)
+    try:
+        return kind(**settings)
+    except TypeError as error:
+        raise InputError(
+            f"One of the settings {settings} has the wrong type: give numbers as numbers, and "
+            "choices as text."
+        ) from error

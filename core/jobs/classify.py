@@ -6,9 +6,9 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from ..context import Context
-from ..errors import InputError
+from ..errors import InputError, OutputError
 from ..geo.features import read_features
-from ..geo.output import HTML, JSON, Outputs
+from ..geo.output import HTML, JSON, RASTER, VECTOR, Outputs
 from .catalogue import METHODS, make_method
 from .cluster import connect
 from .evaluate import evaluate
@@ -17,10 +17,12 @@ from .mapping import claim_maps, write_maps
 from .run import Extra, Request, Result, Run
 from .saved_model import save_model
 
+_OTHER_FORMATS = (*RASTER, *VECTOR, *HTML, *JSON, ".qml", ".xml", ".ovr", ".msk", ".tfw", ".hdr")
+
 
 def classify(request: Request, context: Context) -> Result:
     method = make_method(request.method, **request.settings)
-    _check_abilities(request)
+    _check(request)
     features = read_features(request.training, request.class_field)
     held_out = (
         read_features(request.validation, request.class_field) if request.validation else None
@@ -45,7 +47,9 @@ def classify(request: Request, context: Context) -> Result:
         main = context.step(0, 0.4 if cross_validates else 0.96)
         imagery = rasters.line_up(main.step(0, 0.04), coregister=request.coregister)
         training = imagery.training(features, main.step(0.04, 0.06))
-        validation = held_out and imagery.label(held_out, main.step(0.06, 0.08), "validation")
+        validation = (
+            imagery.label(held_out, main.step(0.06, 0.08), "validation") if held_out else None
+        )
         samples, legend = training.samples, training.legend
         model = method.fit(imagery.scene, samples, main.step(0.08, 0.25))
         write_maps(
@@ -62,7 +66,7 @@ def classify(request: Request, context: Context) -> Result:
     return Result(Path(request.output), dict(zip(legend.codes, legend.names)), *accuracy or ())
 
 
-def _check_abilities(request: Request) -> None:
+def _check(request: Request) -> None:
     entry = METHODS[request.method]
     if request.pan and not entry.takes_pan:
         able = " or ".join(name for name, other in METHODS.items() if other.takes_pan)
@@ -70,3 +74,8 @@ def _check_abilities(request: Request) -> None:
     if request.output_model and not entry.saves:
         able = " or ".join(name for name, other in METHODS.items() if other.saves)
         raise InputError(f"The method '{request.method}' cannot save a model: choose {able}.")
+    if str(request.output_model).lower().endswith(_OTHER_FORMATS):
+        raise OutputError(
+            f"The model '{request.output_model}' cannot be written in that format: end its name "
+            "with .ssmodel."
+        )

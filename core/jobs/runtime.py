@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import ctypes
+import math
 import os
 import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from numbers import Real
 
 from ..context import MEGABYTE, Context, Relay
 from ..errors import InputError
@@ -30,6 +32,9 @@ def running(
     threads: int | None = None,
 ) -> Iterator[Context]:
     """The context for one run. `memory` is in MB; `threads` of 0 or None means all cores."""
+    for name, value in ("SEED", seed), ("MEMORY", memory), ("THREADS", threads or 0):
+        if not isinstance(value, Real) or not math.isfinite(value):
+            raise InputError(f"{name} is {value!r}: give a whole number.")
     if memory < LEAST_MEMORY:
         raise InputError(f"MEMORY is {memory} MB: give at least {LEAST_MEMORY}.")
     if seed < 0 or (threads or 0) < 0:

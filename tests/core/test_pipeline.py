@@ -4,7 +4,7 @@ import sys
 import checkout
 import numpy as np
 import pytest
-from spectralspatial.core import CancelledError, InputError, classify_raster
+from spectralspatial.core import CancelledError, InputError, SpectralSpatialError, classify_raster
 from spectralspatial.core.geo.backend import backend
 from toy import NAMES, Notes, make_toy, patches, read_raster, save_boxes, save_raster
 
@@ -52,6 +52,12 @@ def test_outputs_that_were_not_asked_for_are_not_made(toy, tmp_path):
     result = classify_raster(toy.hs, toy.training, "class", tmp_path / "map.tif")
     assert result.overall_accuracy is None
     assert {file.name for file in tmp_path.iterdir()} == {"map.tif", "map.qml", "map.tif.aux.xml"}
+
+
+def test_a_tilde_is_the_home_folder(toy, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    classify_raster(toy.hs, toy.training, "class", "~/map.tif", confidence="~/confidence.tif")
+    assert {file.name for file in tmp_path.glob("*.tif")} == {"map.tif", "confidence.tif"}
 
 
 def test_the_log_counts_each_class_and_progress_rises_to_the_end(toy, tmp_path):
@@ -111,11 +117,16 @@ def test_one_class_is_refused(toy, tmp_path):
         ({"method": "svm", "pan": "pan.tif"}, "cannot use a PAN"),
         ({"method": "erw", "output_model": "a.ssmodel"}, "cannot save a model"),
         ({"memory": 1}, "MEMORY is 1 MB"),
+        ({"memory": "512"}, "MEMORY is '512'"),
+        ({"seed": None}, "SEED is None"),
+        ({"smoothing": "x"}, "wrong type"),
+        ({"bands": 99}, "from 1 to 12"),
+        ({"output_model": "map.qml"}, "end its name with .ssmodel"),
         ({"seed": -1}, "cannot be negative"),
     ],
 )
 def test_wrong_options_are_named(toy, tmp_path, options, message):
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(SpectralSpatialError, match=message):
         classify_raster(toy.hs, toy.training, "class", tmp_path / "map.tif", **options)
 
 

@@ -32,11 +32,15 @@ def temporary_outputs(definition):
 
 
 @pytest.fixture(scope="module")
-def commands(qgis_process, inputs):
+def commands(qgis_process, inputs, tmp_path_factory):
     """Started side by side, since most of their time goes on starting QGIS."""
 
     def start(pool, name):
+        folder = tmp_path_factory.mktemp(name)
         values = {**inputs[name], **temporary_outputs(algorithm(name))}
+        # The first output stays temporary, which qgis_process deletes when it ends.
+        for out in algorithm(name).destinationParameterDefinitions()[1:]:
+            values[out.name()] = folder / f"{out.name()}.{out.defaultFileExtension()}"
         arguments = [f"{key}={value}" for key, value in values.items()]
         return pool.submit(
             qgis_process, "run", f"spectralspatial:{name}", "--json", "--", *arguments
@@ -53,7 +57,7 @@ def test_from_qgis_process_with_json(commands, name):
     assert "spectralspatial/" not in done.stderr  # as a warning or a traceback would show
     results = json.loads(done.stdout)["results"]
     assert results.keys() >= temporary_outputs(algorithm(name)).keys()
-    for output in temporary_outputs(algorithm(name)):
+    for output in list(temporary_outputs(algorithm(name)))[1:]:
         check_output(results[output])
 
 
