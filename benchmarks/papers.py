@@ -13,13 +13,18 @@ from typing import NamedTuple
 import checkout  # noqa: F401
 import numpy as np
 import scenes
+from nbsl import NbslMethod
 from protocols import split, split_counts
 from spectralspatial.core.jobs.runtime import running
 from spectralspatial.core.methods.base import Method
 from spectralspatial.core.methods.cras import PAPER_COMPONENTS, CrasMethod
 from spectralspatial.core.methods.erw import PAPER_GAMMA, ErwMethod
 from spectralspatial.core.methods.lorsal import LorsalMethod
+from spectralspatial.core.methods.sdssc import SdsscMethod
+from spectralspatial.core.methods.selflearning import SelfLearningMethod
+from spectralspatial.core.methods.ssd import SsdMethod
 from spectralspatial.core.methods.svm import SvmMethod
+from spectralspatial.core.spatial.hulls import LEAST_RIDGE
 
 PINES, PAVIA = "indian-pines", "pavia-university"
 
@@ -29,12 +34,16 @@ class Row(NamedTuple):
     title: str
     method: Method
     scene: str
-    protocol: str  # one of `protocols.PROTOCOLS`, or only a name if there are `counts`
+    protocol: str  # as `protocols.split` takes it, or only a name if there are `counts`
     paper: float
     counts: tuple[int, ...] = ()  # training pixels of each class
 
 
 ERW = ErwMethod(gamma=PAPER_GAMMA)
+PRINTED_SSD = SsdMethod(ridge=LEAST_RIDGE, average_training=False)
+SDSSC = SdsscMethod(ridge=LEAST_RIDGE)
+SDSSC_COUNTS = (548, 540, 392, 524, 265, 532, 375, 514, 231)
+SBSL = SelfLearningMethod(pan_bands=range(1, 66))
 
 
 def cras(variant: str, classifier: str = "svm") -> CrasMethod:
@@ -59,6 +68,16 @@ ROWS = [
     Row("cras", "CRAS2, nearest neighbour", cras("cras2", "nearest neighbour"), PINES, "5%", 96.75),
     Row("cras", "Majority", cras("majority"), PINES, "5%", 85.79),
     Row("cras", "Weighted majority", cras("weighted majority"), PINES, "5%", 85.82),
+    Row("ssd", "SSD, ridge and averaged training", SsdMethod(ridge=0.003), PAVIA, "60px", 97.92),
+    Row("ssd", "SSD as printed", PRINTED_SSD, PAVIA, "60px", 97.92),
+    Row("sdssc", "SD-SSC", SDSSC, PINES, "10%", 97.15),
+    Row("sdssc", "SD-SSC", SDSSC, PAVIA, "Table I", 99.17, SDSSC_COUNTS),
+    Row("selflearning", "Self-learning, BT", SBSL, PAVIA, "5px", 76.54),
+    Row("selflearning", "Self-learning, BT", SBSL, PAVIA, "10px", 86.21),
+    Row("selflearning", "Self-learning, BT", SBSL, PAVIA, "15px", 89.01),
+    Row("selflearning", "NBSL, BT", NbslMethod(), PAVIA, "5px", 72.50),
+    Row("selflearning", "NBSL, BT", NbslMethod(), PAVIA, "10px", 83.11),
+    Row("selflearning", "NBSL, BT", NbslMethod(), PAVIA, "15px", 87.25),
 ]
 
 load = lru_cache(2)(scenes.load)

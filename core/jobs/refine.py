@@ -65,9 +65,11 @@ def refine(
         grid = source.grid if source.grid.placed else image.grid
         scene = Cropped(image, window)
 
-        labelled = features and label_pixels(
-            features, grid, lambda part: scene.read(part).valid, context.step(0, 0.03)
-        )
+        labelled = None
+        if features:
+            labelled = label_pixels(
+                features, grid, lambda part: scene.read(part).valid, context.step(0, 0.03)
+            )
         legend, read = _open_priors(source, labelled, context.step(0.03, 0.08))
         anchors = _anchors(legend, labelled, context)
         if labelled and isinstance(method, CrasMethod) and method.votes:
@@ -121,7 +123,7 @@ def _window_of(classified: Grid, image: Grid) -> Window:
         shifts = np.stack(image.to_pixel(x, y)) - corners
         first = shifts[:, :1].round()
         if classified.placed and (np.abs(shifts - first) < _GRID_TOLERANCE).all():
-            window = Window(*(int(start) for start in first[:, 0]), *classified.shape)
+            window = Window(int(first[0, 0]), int(first[1, 0]), *classified.shape)
             if window.grow(0, image.shape) == window:
                 return window
     raise InputError(

@@ -1,6 +1,6 @@
 """LORSAL: sparse kernel logistic regression by variable splitting and an augmented Lagrangian.
 
-From Li, Bioucas-Dias and Plaza (2011), doi:10.1109/TGRS.2011.2128330.
+After Li, Bioucas-Dias and Plaza (2011), IEEE Trans. Geosci. Remote Sens. 49(10), 3947-3960.
 """
 
 from __future__ import annotations
@@ -18,8 +18,9 @@ from .machine import RbfKernel
 from .svm import thin_training
 from .tuning import mean_squared_distance, standardisation, thin_indices
 
-_CENTRES = 600
-_WIDTH = 1.0  # gamma times the mean squared distance
+_CENTRES = 1100
+_CENTRE_BYTES = 64_000
+_WIDTH = 2.0  # gamma times the mean squared distance
 _SPARSITY = 0.001
 _ITERATIONS = 200
 _BLOCK = 512
@@ -31,7 +32,8 @@ class LorsalMethod:
         samples = thin_training(samples, context, scene.band_count)
         spectra = read_spectra(scene, samples, context)
         centre, scale = standardisation(spectra)
-        chosen = thin_indices(samples.labels, samples.groups, _CENTRES, context.seed, least=1)
+        count = min(_CENTRES, context.memory // _CENTRE_BYTES)
+        chosen = thin_indices(samples.labels, samples.groups, count, context.seed, least=1)
         centres = spectra[chosen]
         gamma = _WIDTH / mean_squared_distance(scale)
         kernel = RbfKernel(centre, scale, (centres - centre) * scale, gamma)
