@@ -55,4 +55,4 @@ class DefaultMethod:
         context.info(f"Smoothing: {level:g} on a scale of 0 to {MOST_SMOOTHING:g}, {source}.")
         power = choose_power(training, weighing, context)
         context.progress(1)
-        return DefaultModel(describer, regression, strengths(level), power)
+        return DefaultModel(describer, regression, level, *strengths(level), power)

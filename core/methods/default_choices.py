@@ -11,8 +11,8 @@ from .default_regression import Regression, regress
 from .default_training import Training
 
 # The level for each graininess, from large even fields to classes that change with every pixel.
-_GRAININESS = 0.38, 0.5, 0.62, 0.8, 0.92, 1.0
-_LEVELS = 7.0, 4.0, 3.0, 2.5, 2.0, 0.5
+_GRAININESS = 0.6, 0.8, 0.9, 1.0
+_LEVELS = 4.0, 3.5, 2.5, 0.5
 
 _FOLDS = 4
 _POWERS = np.geomspace(0.25, 4, 41)
@@ -20,10 +20,19 @@ _USUAL_POWER = 0.9
 _POWER_PULL = 4.0  # the log-likelihood that straying from it costs, per squared logarithm
 
 
-def strengths(level: float) -> np.ndarray:
-    """The smoother's rounds for a level. Only a strong round leaves streaks to remove."""
-    rounds = [] if level == 0 else [1.0] if level <= 3 else [0.8, 0.2]
-    return np.array(rounds, np.float32) * np.float32(level**3 / 4)
+def strengths(level: float) -> tuple[np.ndarray, np.ndarray]:
+    """The rounds of smoothing for a level: across the map's own boundaries, and within them.
+
+    Up to level 4 the first is too weak to erase a line one pixel wide.
+    """
+    across = np.interp(level, (0, 2, 4, 10), (0, 2, 2, 10)) ** 3 / 4
+    within = np.interp(level, (2, 4, 10), (0, 7, 10)) ** 3 / 4
+    # Only a strong round leaves streaks for a second one to remove.
+    rounds = [0.8 * across, 0.2 * across] if across > 7 else [across]
+    first, second = (
+        np.array([s for s in part if s > 0], np.float32) for part in (rounds, [within])
+    )
+    return first, second
 
 
 def choose_level(training: Training, regression: Regression) -> float:

@@ -10,6 +10,7 @@ from scipy import linalg, optimize
 from scipy.spatial.distance import cdist
 
 from ..context import Context
+from ..spatial.products import matmul
 from .default_survey import Block
 from .default_training import Training
 
@@ -17,11 +18,10 @@ _DIMENSIONS = 38
 _MOST_POLYGONS = 240
 _DRAWS = 8
 _PRIOR_SPREAD = 1.0  # of the logarithm of a block's share
-_USUAL_RETENTION = 0.4
-_RP = 1.0
-_WIDTH = 1.4
-_NOISE = 0.25
-_WHITENING = 24.0
+_USUAL_RETENTION = 0.4  # of the channels' variance, after broad smoothing
+_WIDTH = 1.4  # the kernel is exp(-sqrt(squared distance / this))
+_NOISE = 0.25  # the labels' variance that no feature explains
+_WHITENING = 24.0  # how firmly variation within classes is played down
 _FLAT = 1e-10  # a block with less variance is rounding error
 
 
@@ -38,35 +38,35 @@ def weigh(training: Training, blocks: Sequence[Block], context: Context) -> Weig
     pixels = np.vstack([training.background[0], training.features]).astype(np.float64)
     centre = pixels.mean(0)
     pixels -= centre
-    covariance = pixels.T @ pixels / len(pixels)
+    covariance = matmul(pixels.T, pixels) / len(pixels)
     units = [_unit_axes(block, covariance) for block in blocks]
     # Where broad smoothing wipes out most of the variation, objects are small: trust it less.
     fine = blocks[0].rows
     broad = next((block.rows for block in blocks if block.broad), fine)
     variances = np.diag(covariance)
     retention = (variances[broad].sum() + _FLAT) / (variances[fine].sum() + _FLAT)
-    trust = min(retention / _USUAL_RETENTION, 1) ** _RP
+    trust = min(retention / _USUAL_RETENTION, 1)
     prior = np.array([block.prior * (trust if block.broad else 1) for block in blocks])
-    parts = [(training.features - centre) @ axes for axes in units]
+    parts = [matmul(training.features - centre, axes) for axes in units]
     shares = _most_likely_shares(parts, training, prior, context)
     return Weighing(centre, np.hstack([a * s**0.5 for a, s in zip(units, shares)]), shares)
 
 
 def discriminating_axes(training: Training, weighing: Weighing) -> np.ndarray:
     """(features, dimensions) axes that play down the ways in which each class varies."""
-    values = (training.features - weighing.centre) @ weighing.axes
+    values = matmul(training.features - weighing.centre, weighing.axes)
     members = np.eye(training.class_count)[training.labels]
-    means = members.T @ values / np.maximum(members.sum(0), 1)[:, None]
+    means = matmul(members.T, values) / np.maximum(members.sum(0), 1)[:, None]
     deviations = values - means[training.labels]
-    within = deviations.T @ deviations
+    within = matmul(deviations.T, deviations)
     within *= _WHITENING / max(np.trace(within), _FLAT)
     strengths, turn = linalg.eigh(within)
     axes = weighing.axes @ (turn / np.sqrt(1 + strengths))
     # The few directions in which training pixels or their surroundings differ hold all that counts.
     spread = np.zeros((axes.shape[1],) * 2)
     for pixels in (training.features, training.background[0]):
-        moved = (pixels - pixels.mean(0, dtype=np.float64)) @ axes
-        spread += moved.T @ moved / len(moved) / 2
+        moved = matmul(pixels - pixels.mean(0, dtype=np.float64), axes)
+        spread += matmul(moved.T, moved) / len(moved) / 2
     variances, turn = linalg.eigh(spread)
     return axes @ turn[:, -_DIMENSIONS:] / np.sqrt(max(variances.sum(), _FLAT))
 
@@ -106,15 +106,16 @@ def _most_likely_shares(
     def cost(logs: np.ndarray) -> tuple[float, np.ndarray]:
         context.check()
         shares = shares_of(logs)
-        distances = np.sqrt(np.tensordot(shares, squares, 1) + 1e-12)
+        distances = np.sqrt(np.einsum("i,ijkl->jkl", shares, squares) + 1e-12)
         kernels = np.exp(-distances)
         noisy = kernels + _NOISE * np.eye(size)
         inverses = np.linalg.inv(noisy)
-        weights = inverses @ targets
+        weights = matmul(inverses, targets)
         misfits = (weights * targets).sum((1, 2))
         # The process's amplitude is at its best value, which leaves the misfit's logarithm.
         value = outputs / 2 * np.mean(size * np.log(misfits) + np.linalg.slogdet(noisy)[1])
-        by_kernel = inverses - size * weights @ weights.swapaxes(1, 2) / misfits[:, None, None]
+        outer = matmul(weights, weights.swapaxes(1, 2))
+        by_kernel = inverses - size * outer / misfits[:, None, None]
         by_square = -outputs / 4 * by_kernel * kernels / distances / len(draws)
         by_share = squares.reshape(len(prior), -1) @ by_square.ravel()
         pull = logs / _PRIOR_SPREAD**2

@@ -12,7 +12,7 @@ from ..context import MEGABYTE, Context
 from ..pair import PairTile
 from ..samples import Samples
 from ..scene import Tile
-from ..spatial.smoothing import reach, smooth
+from ..spatial.smoothing import Links, contrasts, link, reach, smooth
 from .base import Footprint
 from .default_features import Describer
 from .default_pan import Sharpener
@@ -20,6 +20,7 @@ from .default_regression import Regression
 
 # Scores are sharpened into votes before smoothing, so a thin, clear feature outweighs doubt nearby.
 SHARPNESS = 8.0
+_VOTE_STEP = 0.22  # a larger change of votes between neighbours is a boundary
 
 _CHUNK = 2048
 _TILE_SIDE = 704
@@ -41,7 +42,9 @@ _SHAPES: dict[str, tuple[str, ...]] = {
     "landmarks": ("landmarks", "dimensions"),
     "weights": ("landmarks", "classes"),
     "bias": ("classes",),
+    "smoothing": (),
     "vote_strengths": ("vote rounds",),
+    "patch_strengths": ("patch rounds",),
     "calibration": (),
 }
 _PAN_SHAPES: dict[str, tuple[str, ...]] = {
@@ -73,6 +76,7 @@ _RANGES = {
     "axes": _ANY_FLOAT,
     "pan_levels": _ANY_FLOAT,
     "pan_ratio": (1e-3, 1e4),
+    "smoothing": (0, 10),
     "calibration": (0.01, 100),
 }
 
@@ -81,7 +85,9 @@ _RANGES = {
 class DefaultModel:
     describer: Describer
     regression: Regression
-    vote_strengths: np.ndarray  # of the last smoothing; empty for none
+    smoothing: float  # the level that the two strengths below came from, for reports
+    vote_strengths: np.ndarray  # of the votes' smoothing along the image's links; empty for none
+    patch_strengths: np.ndarray  # of one more, which also stops where the votes change
     calibration: float  # the power that turns smoothed votes into probabilities
 
     @property
@@ -97,11 +103,19 @@ class DefaultModel:
         return self.describer.pan is not None
 
     @property
+    def chosen(self) -> dict[str, float]:
+        """The settings that were used, by name."""
+        return {"smoothing": round(self.smoothing, 2)}
+
+    @property
     def footprint(self) -> Footprint:
         describer = self.describer
         rows = len(self.regression.landmarks) + 4 * (describer.feature_count + self.class_count)
         return Footprint(
-            margin=min(int(np.hypot(describer.margin, reach(self.vote_strengths))), _MOST_MARGIN),
+            margin=min(
+                int(np.hypot(describer.margin, reach(self.vote_strengths, self.patch_strengths))),
+                _MOST_MARGIN,
+            ),
             pixel_bytes=describer.pixel_bytes(self.class_count),
             side=_TILE_SIDE,
             fixed_bytes=4 * _CHUNK * (rows + 4 * self.band_count) + 4 * MEGABYTE,
@@ -122,6 +136,10 @@ class DefaultModel:
         del fine, broad
         smooth(result, links, self.vote_strengths)
         context.check()
+        if len(self.patch_strengths):
+            steps = contrasts(result, np.full(self.class_count, 1 / _VOTE_STEP), tile.valid)
+            agreement = link(Links(*(np.square(part) for part in steps)))
+            smooth(result, Links(*map(np.multiply, links, agreement)), self.patch_strengths)
         for chunk in chunks:
             flat[chunk] = calibrate(flat[chunk].T, self.calibration).T
         return result
@@ -131,7 +149,9 @@ class DefaultModel:
         arrays = {**_arrays(self.describer), **_arrays(self.regression)}
         if self.describer.pan:
             arrays.update(_arrays(self.describer.pan, "pan_"))
+        arrays["smoothing"] = np.array(self.smoothing, np.float32)
         arrays["vote_strengths"] = self.vote_strengths
+        arrays["patch_strengths"] = self.patch_strengths
         arrays["calibration"] = np.array(self.calibration, np.float32)
         return arrays
 
@@ -169,8 +189,9 @@ def restore(state: Mapping[str, np.ndarray]) -> DefaultModel:
     if describer.feature_count != lengths["features"]:
         raise ValueError("metric does not fit the channels")
     regression = Regression(**{name: arrays[name] for name in _names(Regression)})
-    power = float(arrays["calibration"])
-    return DefaultModel(describer, regression, arrays["vote_strengths"], power)
+    level, power = float(arrays["smoothing"]), float(arrays["calibration"])
+    rounds = arrays["vote_strengths"], arrays["patch_strengths"]
+    return DefaultModel(describer, regression, level, *rounds, power)
 
 
 def _names(part: Any) -> list[str]:

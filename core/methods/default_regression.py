@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from ..context import Context
+from ..spatial.products import matmul
 from .default_metric import Weighing, discriminating_axes
 from .default_training import Training
 
@@ -19,7 +20,7 @@ _LANDMARKS_PER_POLYGON = 6
 _GROWTH_ROUNDS = 3
 _RIDGE = 0.1
 _COPIES = 0.7  # a polygon of n pixels counts as n ** (1 - this)
-_BAL = 0.5
+_BALANCE = 0.5  # and so does a class, with this
 # Rounds off the distance at zero, where the root would magnify float32's rounding errors.
 _ROUNDING = 1e-3
 
@@ -37,11 +38,11 @@ class Regression:
     def scores(self, features: np.ndarray) -> np.ndarray:
         """(classes, pixels) from (features, pixels)."""
         points = np.ones((self.metric.shape[1] + 2, features.shape[1]), np.float32)
-        np.matmul(self.metric.T, features - self.centre[:, None], out=points[:-2])
+        matmul(self.metric.T, features - self.centre[:, None], out=points[:-2])
         np.einsum("ij,ij->j", points[:-2], points[:-2], out=points[-2])
-        distances = self._expanded @ points
+        distances = matmul(self._expanded, points)
         np.sqrt(np.abs(distances, out=distances), out=distances)
-        return self.weights.T @ distances + self.bias[:, None]
+        return matmul(self.weights.T, distances) + self.bias[:, None]
 
     @cached_property
     def _expanded(self) -> np.ndarray:
@@ -59,13 +60,12 @@ def regress(
     unless a `rough` fit will do.
     """
     metric = discriminating_axes(training, weighing)
-    points = (training.features - weighing.centre) @ metric
+    points = matmul(training.features - weighing.centre, metric)
     _, groups, sizes = np.unique(training.groups, return_inverse=True, return_counts=True)
     counts = np.bincount(training.labels, minlength=training.class_count)
     targets = np.eye(training.class_count)[training.labels]
-    trust = (
-        sizes[groups] ** -_COPIES * (counts[training.labels] / counts[counts > 0].mean()) ** -_BAL
-    )
+    commonness = counts[training.labels] / counts[counts > 0].mean()
+    trust = sizes[groups] ** -_COPIES * commonness**-_BALANCE
     wanted = int(np.clip(_LANDMARKS_PER_POLYGON * len(sizes), *_LANDMARKS))
     wanted = max(wanted, 4 * int((counts > 0).sum()))
     chosen = np.arange(len(points))
@@ -78,7 +78,7 @@ def regress(
             context.check()
             distances = _distances(points, points[chosen])
             weights, bias = _solve(distances, chosen, targets, trust)
-            errors = ((distances @ weights + bias - targets) ** 2).sum(1) * luck
+            errors = ((matmul(distances, weights) + bias - targets) ** 2).sum(1) * luck
             errors[chosen] = -1
             chosen = np.append(chosen, np.argsort(-errors)[: (wanted - len(chosen)) // rounds])
     weights, bias = _solve(_distances(points, points[chosen]), chosen, targets, trust)
@@ -88,7 +88,8 @@ def regress(
 
 
 def _distances(points: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
-    squares = (points**2).sum(1)[:, None] + (landmarks**2).sum(1) - 2 * points @ landmarks.T
+    squares = (points**2).sum(1)[:, None] + (landmarks**2).sum(1)
+    squares -= 2 * matmul(points, landmarks.T)
     return np.sqrt(np.abs(squares) + _ROUNDING)
 
 
@@ -101,7 +102,8 @@ def _solve(
     penalty = basis[chosen].mean(0) - basis[chosen]
     root = np.sqrt(trust)[:, None]
     basis = (basis - usual) * root
-    system = basis.T @ basis + _RIDGE * penalty + 1 / len(chosen) + 1e-6 * np.eye(len(chosen))
-    weights = linalg.cho_solve(linalg.cho_factor(system), basis.T @ ((targets - base) * root))
+    system = matmul(basis.T, basis) + _RIDGE * penalty
+    system += 1 / len(chosen) + 1e-6 * np.eye(len(chosen))
+    weights = linalg.cho_solve(linalg.cho_factor(system), matmul(basis.T, (targets - base) * root))
     weights -= weights.mean(0)
     return weights, base - usual @ weights

@@ -13,6 +13,7 @@ from ..context import Context
 from ..pair import Pair
 from ..scene import Scene, Tile, survey
 from ..spatial.components import Moments, moments, principal_axes
+from ..spatial.products import matmul
 from ..spatial.smoothing import Links, contrasts
 from .default_features import Describer
 from .default_pan import PAN_FEATURES, Sharpener
@@ -21,8 +22,8 @@ _QUIET_COUNT = 20
 _PRINCIPAL_COUNT = 10
 _EDGE_COUNTS = 12, 8  # leading components of either kind that define edges
 _ROUGH_COUNT = 4
-_SIGNAL_LAG = 8
-_NOISE_SHRINKAGE = 0.05
+_SIGNAL_LAG = 16
+_NOISE_SHRINKAGE = 0.04
 _EDGE_SHARPNESS = 2.0  # neighbours with the median contrast are tied by exp(-this)
 _FINE = (0.75,)
 _BROAD = (800.0, 200.0)
@@ -95,7 +96,7 @@ def _variogram(tiles: Sequence[Tile], lag: int) -> np.ndarray:
         for values, has_data in ((spectra, valid), (spectra.swapaxes(0, 1), valid.T)):
             both = has_data[lag:] & has_data[:-lag]
             steps = (values[lag:] - values[:-lag])[both].astype(np.float64)
-            scatter += steps.T @ steps
+            scatter += matmul(steps.T, steps)
             count += len(steps)
     return scatter / max(2 * count, 1)
 
@@ -103,9 +104,9 @@ def _variogram(tiles: Sequence[Tile], lag: int) -> np.ndarray:
 def _quiet_axes(statistics: Moments, signal: np.ndarray) -> np.ndarray:
     """Axes with the most `signal` for their noise, (bands, components), of unit variance in all.
 
-    This is the MNF transform with two changes. Signal is variation over a few pixels, so haze and
-    mosaic seams rank low. Noise is shrunk to its diagonal, so that mixes of bands that merely look
-    free of noise, after resampling or atmospheric correction, are not blown up.
+    This is the MNF transform with two changes. Signal is variation within a survey tile, so haze
+    and mosaic seams rank low. Noise is shrunk to its diagonal, so that mixes of bands that merely
+    look free of noise, after resampling or atmospheric correction, are not blown up.
     """
     spread = np.sqrt(np.diag(statistics.covariance))
     spread[spread == 0] = 1
@@ -173,17 +174,14 @@ def _blocks(describer: Describer, quiet: np.ndarray, principal: np.ndarray) -> l
     roughness = 2 * count + np.arange(len(describer.rough_channels))
     colour = roughness[-1] + 1 + np.arange(len(principal))
     blocks = [
-        Block("spectrum", quiet, _P[0]),
-        Block("spectrum", principal, _P[1]),
-        Block("spectrum", colour, _P[2], colour=True),
-        Block("surroundings", count + quiet, _P[3], broad=True),
-        Block("surroundings", colour + len(colour), _P[4], broad=True, colour=True),
-        Block("texture", roughness, _P[5], broad=True),
+        Block("spectrum", quiet, 1.0),
+        Block("spectrum", principal, 1.0),
+        Block("spectrum", colour, 0.7, colour=True),
+        Block("surroundings", count + quiet, 0.2, broad=True),
+        Block("surroundings", colour + len(colour), 0.08, broad=True, colour=True),
+        Block("texture", roughness, 0.08, broad=True),
     ]
     if describer.pan:
         own, texture = np.split(np.arange(describer.feature_count)[-PAN_FEATURES:], [1])
         blocks += [Block("PAN", own, 0.1), Block("PAN texture", texture, 0.2, broad=True)]
     return blocks
-
-
-_P = [1, 1, 0.5, 0.2, 0.08, 0.08]

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..scene import Tile
+from .products import matmul
 
 _CHUNK = 4096
 # Directions with less than this share of the largest variance are rounding error.
@@ -28,7 +29,7 @@ class Components(NamedTuple):
         values = np.empty((len(flat), self.axes.shape[1]), np.float32)
         for start in range(0, len(flat), _CHUNK):
             part = slice(start, start + _CHUNK)
-            np.matmul(flat[part] - self.mean, self.axes, out=values[part])
+            matmul(flat[part] - self.mean, self.axes, out=values[part])
         return values.reshape(*spectra.shape[:-1], -1)
 
 
@@ -50,11 +51,11 @@ def moments(tiles: Sequence[Tile], *, noise: bool = True) -> Moments:
     for tile in tiles:
         centred = tile.spectra - mean
         kept = centred[tile.valid]
-        scatter += kept.T @ kept
+        scatter += matmul(kept.T, kept)
         for values, valid in ((centred, tile.valid), (centred.swapaxes(0, 1), tile.valid.T)):
             if noise:
                 steps = (values[1:] - values[:-1])[valid[1:] & valid[:-1]]
-                rough += steps.T @ steps
+                rough += matmul(steps.T, steps)
                 pairs += len(steps)
     return Moments(mean, scatter / count, rough / max(2 * pairs, 1))
 
@@ -83,7 +84,7 @@ def noise_whitened_axes(statistics: Moments, count: int) -> Components:
     spread[spread == 0] = 1
     variances, axes = _leading(statistics.covariance / np.outer(spread, spread), len(spread))
     sphering = axes / spread[:, None] / np.sqrt(np.where(variances > 0, variances, 1))
-    fractions, turn = np.linalg.eigh(sphering.T @ statistics.noise @ sphering)
+    fractions, turn = np.linalg.eigh(matmul(sphering.T, matmul(statistics.noise, sphering)))
     ratios = 1 / np.maximum(fractions[:count], 1e-4)
     return _components(statistics.mean, sphering @ turn[:, :count] * np.sqrt(ratios), ratios)
 
