@@ -15,7 +15,8 @@ from ..geo.backend import Band
 from ..geo.class_raster import ClassWriter
 from ..geo.grid import Grid
 from ..geo.output import RASTER, Outputs, PathLike
-from ..geo.styles import write_ramp_style, xml_text
+from ..geo.probability_raster import probability_bands
+from ..geo.styles import write_ramp_style
 from ..geo.writing import GeoTiff
 from ..legend import Legend
 from ..methods.base import Model
@@ -92,17 +93,16 @@ def write_maps(
     work = TileWork(scene, model, anchors, bool(files.confidence), bool(files.probabilities))
     with ExitStack() as stack:
 
-        def scores_file(path: Path | None, names: tuple[str, ...]) -> GeoTiff | None:
+        def scores_file(path: Path | None, bands: list[Band]) -> GeoTiff | None:
             if path is None:
                 return None
             write_ramp_style(path)
-            bands = [Band(xml_text(name), nodata=_NO_SCORE) for name in names]
             return stack.enter_context(GeoTiff(path, grid, bands, np.float32, context, windows))
 
         classes = ClassWriter(files.classes, grid, legend, context, windows)
         stack.enter_context(classes)
-        confidence = scores_file(files.confidence, ("confidence",))
-        probabilities = scores_file(files.probabilities, legend.names)
+        confidence = scores_file(files.confidence, [Band("confidence", nodata=_NO_SCORE)])
+        probabilities = scores_file(files.probabilities, probability_bands(legend, _NO_SCORE))
         tiles = cluster.map(work, windows, context) if cluster else _here(work, windows, context)
         for tile, window in zip(stack.enter_context(closing(tiles)), windows):
             classes.write_labels(window, tile.labels, tile.valid)
