@@ -20,6 +20,7 @@ from ..spatial.components import Components
 from ..spatial.edge_count import count_edges
 from ..spatial.guide import CHANNELS, guide_components
 from ..spatial.hulls import check_ridge, probabilities, ridge_unit, set_distances
+from ..spatial.products import matmul
 from .base import Footprint
 
 LARGEST_SUBSET = 200
@@ -89,7 +90,7 @@ class TrainingSets:
         for start in range(0, len(spectra), chunk):
             context.check()
             # The smallest spectral angle (equation 4) is the largest cosine.
-            cosines = _directions(spectra[start : start + chunk]) @ self.directions.T
+            cosines = matmul(_directions(spectra[start : start + chunk]), self.directions.T)
             to_class[:, start : start + chunk] = np.maximum.reduceat(cosines, self.starts, 1).T
             np.maximum(to_set, cosines.max(0), out=to_set)
         own = _largest(to_class, subset)

@@ -87,12 +87,14 @@ class SsdModel:
     @property
     def footprint(self) -> Footprint:
         bands, side = len(self.hulls[0].mean), self._patch_side
-        fixed = working_bytes(side, self.method.reach, bands) + 40 * side**2 * self.class_count
+        fixed = working_bytes(side, self.method.reach, bands, len(self.hulls))
+        fixed += 40 * side**2 * self.class_count
         return Footprint(self.method.reach, 4 * bands + 8 * self.class_count + 2, _TILE_SIDE, fixed)
 
     def score(self, tile: Tile, anchors: Samples, context: Context) -> np.ndarray:
         scores = np.zeros((*tile.valid.shape, self.class_count), np.float32)
-        windows = whole(tile.window.shape).split(self._patch_side, self._patch_side)
+        sides = (math.ceil(n / math.ceil(n / self._patch_side)) for n in tile.window.shape)
+        windows = whole(tile.window.shape).split(*sides)
         for done, window in enumerate(windows):
             context.progress(done / len(windows))
             rows, cols = np.nonzero(tile.valid[window.slices])
@@ -109,5 +111,5 @@ class SsdModel:
 
     @property
     def _patch_side(self) -> int:
-        """As many pixels at a time as keep their sets' matrices to a few tens of megabytes."""
-        return min(25, 1250 // int(self.method.window) ** 2)
+        """As many pixels at a time as keep their dot products to a few tens of megabytes."""
+        return min(34, 240 // int(self.method.window))

@@ -19,6 +19,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..scene import Tile
+from .products import matmul
 
 LEAST_RIDGE = 1e-6
 # Keeps a matrix of dot products positive definite in spite of rounding.
@@ -45,7 +46,7 @@ class Hull(NamedTuple):
     def offsets(self, spectra: np.ndarray) -> np.ndarray:
         """(pixels, bands) vectors whose squared lengths are the pixels' distances to the hull."""
         centred = spectra - self.mean
-        centred -= (centred @ self.axes * self.freedom) @ self.axes.T
+        centred -= matmul(matmul(centred, self.axes) * self.freedom, self.axes.T)
         return centred
 
 
@@ -82,16 +83,21 @@ def set_distances(first: np.ndarray, second: np.ndarray, used: np.ndarray) -> np
 
     `used`, (pairs, spectra), marks the spectra of `second` that count; each set needs one.
     """
-    size, sizes = first.shape[1], used.sum(1)[:, None, None]
-    first_mean = first.mean(1, np.float64, keepdims=True)
-    second_mean = (used[:, None] / sizes) @ second
+    size, sizes = first.shape[1], used.sum(1)[:, None]
     rows = np.empty((len(first), size + second.shape[1] + 1, first.shape[2]))
-    np.multiply(first - first_mean, size**-0.5, out=rows[:, :size])
-    np.multiply(second - second_mean, used[..., None] / np.sqrt(sizes), out=rows[:, size:-1])
-    rows[:, -1:] = first_mean - second_mean
-    products = rows @ rows.swapaxes(1, 2)
+    own, theirs = rows[:, :size], rows[:, size:-1]
+    own[...], theirs[...] = first, second
+    theirs[~used] = 0
+    first_mean, second_mean = np.einsum("ijk->ik", own) / size, np.einsum("ijk->ik", theirs) / sizes
+    own -= first_mean[:, None]
+    theirs -= second_mean[:, None]
+    theirs[~used] = 0
+    rows[:, -1] = first_mean - second_mean
+    products = matmul(rows, rows.swapaxes(1, 2))
     diagonal = np.einsum("ijj->ij", products)
-    diagonal += 1
+    diagonal[:, :size] += size
+    diagonal[:, size:-1] += sizes
+    diagonal[:, -1] += 1
     diagonal *= DIAGONAL_GUARD
     # The last pivot is what is left of the means' difference after moving along both hulls.
     return np.linalg.cholesky(products)[:, -1, -1] ** 2 - 1

@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
 from scipy import sparse
 
 from ..window import Window
 from .hulls import DIAGONAL_GUARD, Hull
+from .products import matmul
 
 _GATHER_BYTES = 2**20
+_BATCH_BYTES = 2**22  # of matrices that are solved together
+_HULLS = 10  # compared at a time
+# Up to this squared length of an offset, float32 changes a distance by about 0.1% at most.
+_SINGLE_PRECISION = 3e5
+_SMALL_SET = 56  # pixels; LAPACK is faster for larger sets
 
 
 class Patch(NamedTuple):
@@ -74,56 +82,111 @@ def hull_distances(
 
     With G the dot products of a set's t offsets from a hull, the distance is
     1 / (1' inv(G + t I) 1) - 1. Sets overlap, so the dot products are worked out once for the
-    patch, and sets of one size are solved together.
+    patch, and sets of about one size are solved together.
     """
-    height, width = patch.valid.shape
+    sizes = members.sum(1)
+    # Members come first. A short set is padded with its last, which does not enter its distance.
+    turns = np.minimum(np.arange(sizes.max()), sizes[:, None] - 1)
+    sets = neighbours[members][(np.cumsum(sizes) - sizes)[:, None] + turns]
+    # The product of two members lies in the table at `earlier` of one plus `later` of the other.
+    rows, cols = np.divmod(sets, patch.valid.shape[1])
     span = 2 * patch.reach + 1
-    groups = _group_by_size(neighbours, members, width, span)
-    # products[row, down, a, b] is pixel (row, a) times pixel (row + down, b).
-    products = np.zeros((height, span, width, width))
-    distances = np.empty((len(neighbours), len(hulls)))
-    for column, hull in enumerate(hulls):
-        check()
-        offsets = hull.offsets(patch.spectra.reshape(height * width, -1))
-        offsets = offsets.reshape(height, width, -1).astype(np.float64)
-        turned = np.ascontiguousarray(offsets.swapaxes(1, 2))
-        for down in range(span):
-            np.matmul(offsets[: height - down], turned[down:], out=products[: height - down, down])
-        np.einsum("ijj->ij", products[:, 0])[...] *= DIAGONAL_GUARD
-        for pixels, lookup in groups:
-            distances[pixels, column] = _solve(products.take(lookup, mode="clip"))
+    later = rows * (2 * span - 1) + cols
+    earlier = sets * span * (2 * span - 1) + span - 1 - later
+    order = np.argsort(-sizes, kind="stable")
+    distances = np.empty((len(sizes), len(hulls)))
+    for group in np.array_split(np.arange(len(hulls)), math.ceil(len(hulls) / _HULLS)):
+        table = _dot_products(patch, [hulls[index] for index in group], check)
+        start = 0
+        while start < len(order):
+            check()
+            size = sizes[order[start]]
+            pixels = order[start : start + max(1, _BATCH_BYTES // (table[0].nbytes * size**2))]
+            solve = _solve_together if size <= _SMALL_SET else _solve_each
+            sums = solve(table, earlier[pixels, :size], later[pixels, :size], sizes[pixels])
+            distances[pixels[:, None], group] = 1 / sums.astype(np.float64) - 1
+            start += len(pixels)
+        del table
     return distances
 
 
-def working_bytes(side: int, reach: int, bands: int) -> int:
+def working_bytes(side: int, reach: int, bands: int, hulls: int) -> int:
     """Peak memory of `hull_distances` for a window `side` across, if every set is full."""
-    span, width = 2 * reach + 1, side + 2 * reach
-    matrices = 3 * 8 * side**2 * (span**2 + 2) ** 2
-    return matrices + 8 * span * width**3 + 40 * bands * width**2 + 2 * _GATHER_BYTES
+    span, width, hulls = 2 * reach + 1, side + 2 * reach, min(hulls, _HULLS)
+    table = 8 * hulls * width**2 * span * (2 * span - 1)
+    spectra = 4 * bands * (hulls + 6) * (width + span) * width
+    multiplying = table + spectra + 8 * (span * width + 2 * span) * width**2
+    solving = 3 * max(_BATCH_BYTES, 8 * hulls * (span**2 + 1) ** 2)
+    return table + max(multiplying, solving) + 72 * (side * span) ** 2 + 2 * _GATHER_BYTES
 
 
-def _group_by_size(
-    neighbours: np.ndarray, members: np.ndarray, width: int, span: int
-) -> list[tuple[np.ndarray, np.ndarray]]:
-    """For each size t: the pixels, and where in the products their matrices' entries lie.
+def _dot_products(patch: Patch, hulls: Sequence[Hull], check: Callable[[], None]) -> np.ndarray:
+    """Each pixel's offset from a hull, times that of each later pixel that can share a set.
 
-    The matrices have a spare row and column, and only their lower triangles mean anything.
+    The result is (pixel x rows down x columns across, hulls), in float32 where that is enough.
     """
-    sizes = members.sum(1)
-    groups = []
-    for size in np.unique(sizes):
-        pixels = np.flatnonzero(sizes == size)
-        chosen = neighbours[pixels][members[pixels]].reshape(-1, size)
-        rows, cols = np.divmod(np.concatenate([chosen, chosen[:, -1:]], axis=1), width)
-        later, earlier = rows * width**2 + cols, (rows * (span - 1) * width + cols) * width
-        groups.append((pixels, later[:, :, None] + earlier[:, None, :]))
-    return groups
+    height, width, bands = patch.spectra.shape
+    span = 2 * patch.reach + 1
+    found = []
+    for hull in hulls:
+        check()
+        found.append(hull.offsets(patch.spectra.reshape(-1, bands)))
+        found[-1][~patch.valid.ravel()] = 0
+    longest = max(np.einsum("ij,ij->i", part, part).max() for part in found)
+    dtype = np.float32 if longest < _SINGLE_PRECISION else np.float64
+    offsets = np.zeros((span - 1 + (height + span) * width, bands), dtype)
+    own = offsets[span - 1 :][: height * width]
+    # For each row: its pixels and those of the rows below, with `span - 1` more at either end.
+    length = span * width + 2 * (span - 1)
+    below = sliding_window_view(offsets, length, 0)[::width][:height]
+    products = np.empty((height, width, length), dtype)
+    row, col, step = products.strides
+    near = as_strided(
+        products, (height, width, span, 2 * span - 1), (row, col + step, width * step, step)
+    )
+    table = np.empty((len(hulls), *near.shape), dtype)
+    for values, part in zip(found, table):
+        check()
+        own[...] = values
+        matmul(own.reshape(height, width, bands), below, out=products)
+        part[...] = near
+    return np.ascontiguousarray(table.reshape(len(hulls), -1).T)
 
 
-def _solve(matrices: np.ndarray) -> np.ndarray:
-    size = matrices.shape[1] - 1
-    # With ones in the spare row, the factor's last row is inv(L) 1: no separate solve is needed.
-    matrices[:, -1] = 1
-    np.einsum("ijj->ij", matrices)[...] += size
-    last = np.linalg.cholesky(matrices)[:, -1, :-1]
-    return 1 / np.einsum("ij,ij->i", last, last) - 1
+def _solve_together(
+    table: np.ndarray, earlier: np.ndarray, later: np.ndarray, sizes: np.ndarray
+) -> np.ndarray:
+    """1' inv(G + t I) 1 by Cholesky's method, a column at a time for all the sets at once.
+
+    For small matrices this is several times faster than a call to LAPACK for each.
+    """
+    size, shape = earlier.shape[1], (len(sizes), table.shape[1])
+    earlier, later = np.ascontiguousarray(earlier.T), np.ascontiguousarray(later.T)
+    # With ones in a spare row, the factor's last row is inv(L) 1: no separate solve is needed.
+    factor = np.empty((size, size + 1, *shape), table.dtype)  # by columns
+    factor[:, -1] = 1
+    ridge = np.repeat(sizes, shape[1]).reshape(shape).astype(table.dtype)
+    for j in range(size):
+        column = factor[j, j:]
+        table.take(earlier[j] + later[j:], 0, column[:-1], "clip")
+        column[0] = DIAGONAL_GUARD * column[0] + ridge
+        column -= np.einsum("kiph,kph->iph", factor[:j, j:], factor[:j, j])
+        # Only rounding takes a pivot below the ridge. The columns of padding become 0.
+        column *= (j < ridge) / np.sqrt(np.maximum(column[0], ridge))
+    return np.einsum("kph,kph->ph", factor[:, -1], factor[:, -1])
+
+
+def _solve_each(
+    table: np.ndarray, earlier: np.ndarray, later: np.ndarray, sizes: np.ndarray
+) -> np.ndarray:
+    """The same as `_solve_together`, through LAPACK, which reads only the lower triangles."""
+    size = earlier.shape[1]
+    matrices = np.ones((len(sizes), table.shape[1], size + 1, size + 1))
+    lookup = later[:, :, None] + earlier[:, None]
+    matrices[..., :-1, :-1] = np.moveaxis(table.take(lookup, 0, mode="clip"), -1, 1)
+    diagonal = np.einsum("phjj->phj", matrices)
+    diagonal *= DIAGONAL_GUARD
+    diagonal += sizes[:, None, None]
+    diagonal[..., -1] += size
+    last = np.linalg.cholesky(matrices)[..., -1, :-1] * (np.arange(size) < sizes[:, None, None])
+    return np.einsum("phk,phk->ph", last, last)

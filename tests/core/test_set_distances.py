@@ -16,7 +16,7 @@ from spectralspatial.core.methods.ssd import SsdMethod
 from spectralspatial.core.samples import Samples
 from spectralspatial.core.scene import ArrayScene, survey
 from spectralspatial.core.spatial.edge_count import count_edges, fusion_weights
-from spectralspatial.core.spatial.hulls import Hull, probabilities, set_distances
+from spectralspatial.core.spatial.hulls import Hull, probabilities, ridge_unit, set_distances
 from spectralspatial.core.spatial.neighbour_sets import Patch, hull_distances
 from spectralspatial.core.window import whole
 
@@ -116,6 +116,45 @@ def test_ssd_is_the_equations_pixel_by_pixel(seed, window, bands, average):
     assert found == pytest.approx(probabilities(np.array(expected)), abs=1e-3)
 
 
+@pytest.mark.parametrize("window", [7, 9], ids=["small sets", "large sets"])
+@pytest.mark.parametrize("offset", [1, 132, 1e4], ids=["near", "limit of float32", "far"])
+def test_mixed_set_sizes_and_many_classes_give_the_equations(window, offset):
+    rng = np.random.default_rng(0)
+    valid = rng.random((10, 13)) > 0.05
+    valid[:5, :5], valid[0, 0] = False, True  # a set of one among the large ones
+    scene = ArrayScene(rng.normal(size=(10, 13, 16)) + offset, valid)
+    classes = [rng.normal(size=(size, 16)) for size in range(1, 13)]
+    rows, cols = np.argwhere(valid)[::4].T
+    patch = Patch.cut(scene.spectra, valid, whole(valid.shape), window // 2)
+    neighbours = patch.neighbours(rows, cols)
+    members = patch.members(neighbours, 2)
+    assert (members.sum(1).min(), members.sum(1).max() > 56) == (1, window == 9)
+    found = hull_distances(patch, neighbours, members, list(map(Hull.of, classes)), lambda: None)
+    sets = [neighbour_set(scene, *pixel, window, 2) for pixel in zip(rows, cols)]
+    expected = np.array([[ridge_distance(ys, xs) for xs in classes] for ys in sets])
+    assert found == pytest.approx(expected, rel=2e-3)
+
+
+def test_a_tiny_ridge_keeps_its_precision():
+    """Sets that span all the bands: the distance is a small difference of huge products."""
+    rng = np.random.default_rng(0)
+    scene, xs = ArrayScene(3e3 * rng.normal(size=(5, 5, 4))), 1e3 * rng.normal(size=(1, 4))
+    patch = Patch.cut(scene.spectra, scene.valid, whole(scene.shape), 2)
+    neighbours = patch.neighbours(np.array([2]), np.array([2]))
+    members = patch.members(neighbours, 100)
+    found = hull_distances(patch, neighbours, members, [Hull.of(xs)], lambda: None)[0, 0]
+    assert found == pytest.approx(ridge_distance(scene.spectra.reshape(25, 4), xs), rel=1e-3)
+
+
+def test_the_ridge_is_a_share_of_the_noise_variance():
+    scene = ArrayScene(np.random.default_rng(0).normal(500, 7, (64, 64, 30)))
+    assert ridge_unit(survey(scene), 0.03) ** 2 == pytest.approx(0.03 * 7**2, rel=0.02)
+
+
+def test_probabilities_fall_with_the_square_of_the_distance():
+    assert probabilities(np.array([2, 4, np.inf])) == pytest.approx([0.8, 0.2, 0])
+
+
 @given(seeds, st.integers(1, 12), st.integers(1, 6))
 def test_sdssc_compares_the_subsets_with_the_smallest_angles(seed, size, subset):
     rng = np.random.default_rng(seed)
@@ -145,6 +184,7 @@ def test_each_continuous_edge_counts_once(across):
     spots = np.hypot(rows % 8 - 3.5, cols % 8 - 3.5) < 2.5
     scene = ArrayScene(spots[..., None] * np.array([1.0, 2.0]))
     assert count_edges(scene, survey(scene), Context()) == (across**2, spots.size)
+    assert SdsscMethod().fit(scene, pick(spots.astype(int), 3), Context()).area == 64
 
 
 def test_sdssc_makes_the_superpixels_asked_for():
@@ -218,17 +258,19 @@ def test_a_class_of_100_000_pixels_fits_in_little_memory(method):
 
 
 @pytest.mark.parametrize(
-    ("method", "side", "bands"),
+    ("method", "side", "bands", "classes"),
     [
-        (SsdMethod(similarity=100), 50, 200),
-        (SsdMethod(window=15, similarity=100), 20, 30),
-        (SsdMethod(window=1), 50, 200),
-        (SdsscMethod(), 150, 8),
-        (SdsscMethod(superpixels=1, subset=200), 150, 200),
+        (SsdMethod(similarity=100), 34, 200, 3),
+        (SsdMethod(similarity=100, ridge=1e-6), 34, 200, 10),
+        (SsdMethod(window=15, similarity=100, ridge=1e-6), 16, 30, 3),
+        (SsdMethod(window=1), 50, 200, 25),
+        (SdsscMethod(), 150, 8, 3),
+        (SdsscMethod(superpixels=1, subset=200), 150, 200, 3),
     ],
 )
-def test_the_footprint_is_honest(method, side, bands):
-    spectra, truth = fields((side, side), bands)
+def test_the_footprint_is_honest(method, side, bands, classes):
+    spectra = fields((side, side), bands)[0]
+    truth = np.arange(side**2).reshape(side, side) % classes
     scene, training, window = ArrayScene(spectra), pick(truth, 300), whole(truth.shape)
     model = method.fit(scene, training, Context())
     tracemalloc.start()
