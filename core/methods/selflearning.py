@@ -75,7 +75,7 @@ class SelfLearningMethod:
         size = min(_POOL_PIXELS, context.memory // (32 * hs.band_count))
         pool = gather_pool(segmenter, samples, size, context.step(0, 0.15))
         spectra = read_spectra(hs, pool, context)
-        covered = spectra.any(1)  # the PAN may have data where the HS has none
+        covered = np.flatnonzero(spectra.any(1))  # the PAN may have data where the HS has none
         pool, spectra = pool.take(covered), spectra[covered]
 
         samples = thin_training(samples, context, hs.band_count)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..context import Context
+from ..spatial.products import matmul
 from .machine import Machine
 
 STRATEGIES = ("bt", "ms", "mbt", "mms")
@@ -29,7 +30,7 @@ def near_support(
         squares = np.empty(len(members), np.float32)
         for block in _blocks(len(members), sum(vectors.shape), context):
             features = (spectra[members[block]] - kernel.centre) * kernel.scale
-            nearest = (lengths - 2 * features @ vectors.T).min(1)
+            nearest = (lengths - 2 * matmul(features, vectors.T)).min(1)
             squares[block] = nearest + np.square(features).sum(1)
         kept[members] = squares <= np.percentile(squares, keep)
     return kept
