@@ -34,12 +34,15 @@ class Folds:
         return self.fold != NEVER_TESTED
 
 
-def plan_folds(samples: Samples, seed: int) -> Folds:
+def plan_folds(samples: Samples, seed: int, coarse: Samples | None = None) -> Folds:
     """Folds that keep polygons whole, and together if they touch, and train on every class.
 
-    So a class with a single polygon is never tested.
+    So a class with a single polygon is never tested. `coarse` holds the same samples on a
+    coarser grid that the spectra come from: polygons that share a pixel there touch too.
     """
     joined = _join_touching(samples)
+    if coarse is not None:
+        joined = _join_sharing(joined, coarse)
     touching = (polygon_counts(joined) == 1) & (polygon_counts(samples) > 1)
     groups = np.where(
         touching[samples.labels], joined.groups.max() + 1 + samples.groups, joined.groups
@@ -89,6 +92,14 @@ def _join_touching(samples: Samples) -> Samples:
         ends = groups[touch], groups[found[touch]]
         links += sparse.csr_matrix((np.ones(len(ends[0]), bool), ends), shape=links.shape)
     return replace(samples, groups=connected_components(links, directed=False)[1][groups])
+
+
+def _join_sharing(samples: Samples, coarse: Samples) -> Samples:
+    keys = _places(coarse, int(coarse.cols.max()) + 1) * samples.class_count + samples.labels
+    _, first, inverse = np.unique(keys, return_index=True, return_inverse=True)
+    ends, count = (samples.groups, samples.groups[first][inverse]), int(samples.groups.max()) + 1
+    links = sparse.csr_matrix((np.ones(len(samples), bool), ends), shape=(count, count))
+    return replace(samples, groups=connected_components(links, directed=False)[1][samples.groups])
 
 
 def _deal(samples: Samples, seed: int) -> np.ndarray:

@@ -35,7 +35,8 @@ CROSS_VALIDATION_LIMITS = (
     "can also be too low, since each test does without one of them."
 )
 _VALIDATION_LIMITS = (
-    "It describes those pixels, and holds for the whole map only if they were placed at random. "
+    "It describes those pixels, and holds for the whole map only if they were placed at random "
+    "over all of it, not class by class. "
     "It is too optimistic if they share fields with the training data, if they avoid edges and "
     "mixed pixels, or if settings were tuned to raise it."
 )
@@ -47,6 +48,7 @@ def report_html(findings: Findings) -> str:
     return page(
         "Accuracy report",
         accuracy and _headline(accuracy),
+        accuracy and _scope(findings, accuracy),
         _explanation(findings),
         *(warning(text) for text in findings.warnings),
         findings.adjusted and _adjusted(findings, findings.adjusted),
@@ -75,14 +77,16 @@ def listed(legend: Legend, labels: Sequence[int], most: int = 30) -> str:
 
 
 def tested_phrase(accuracy: Accuracy) -> str:
-    polygons = int(accuracy.polygons.sum())
-    shapes = f"{counted(polygons, 'polygon')} or point{'' if polygons == 1 else 's'}"
-    return f"{counted(int(accuracy.matrix.sum()), 'pixel')} in {shapes}"
+    return f"{counted(accuracy.matrix.sum(), 'pixel')} in {_shapes(accuracy.polygons.sum())}"
 
 
 def distance_sentence(distance: float) -> str:
     reach = counted(int(np.ceil(distance)), "pixel")
     return f" Here, half of the tested pixels lie within {reach} of a training pixel."
+
+
+def _shapes(count: int) -> str:
+    return f"{counted(count, 'polygon')} or point{'' if count == 1 else 's'}"
 
 
 def _headline(accuracy: Accuracy) -> Html:
@@ -100,6 +104,22 @@ def _headline(accuracy: Accuracy) -> Html:
         column("Kappa", accuracy.kappa, "{:.3f}".format),
     )
     return grid(*(tag("tr", *cells) for cells in rows), class_="plain")
+
+
+def _scope(findings: Findings, accuracy: Accuracy) -> Html | None:
+    """What a reader who stops at the headline must know."""
+    on_map = findings.cover.pixels > 0
+    untested = on_map & (accuracy.polygons == 0)
+    share = findings.cover.extents[untested].sum() / findings.cover.extents.sum()
+    parts = []
+    if untested.any():
+        parts.append(
+            f"Not tested: {untested.sum()} of the map's {on_map.sum()} classes, which take "
+            f"{percent(share)} of it."
+        )
+    if findings.adjusted:
+        parts.append("These figures are plain counts; the area-adjusted ones follow below.")
+    return tag("p", " ".join(parts)) if parts else None
 
 
 def _explanation(findings: Findings) -> Html:
@@ -204,7 +224,7 @@ def _spectra(findings: Findings, training: TrainingFacts) -> Html:
             tag("br"),
             tag(
                 "span",
-                f"{counted(training.polygons[label], 'feature')}, ",
+                f"{_shapes(training.polygons[label])}, ",
                 counted(training.pixels[label], "pixel"),
                 class_="note",
             ),

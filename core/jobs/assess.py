@@ -7,6 +7,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from ..accuracy.adjusted import adjust
 from ..accuracy.findings import VALIDATION, Findings
@@ -28,6 +29,7 @@ from .matching import match_classes
 from .tally import NODATA, tally_map
 
 _ENOUGH_POINTS = 20
+_MISMATCH = 0.3  # the gain in accuracy from pairing classes otherwise that hints at other codes
 
 
 def assess(
@@ -59,6 +61,9 @@ def assess(
             raster, label_of, len(matched.legend), matched.samples, context.step(0.45, 0.95)
         )
         numbers = all(isinstance(key, int) for key in labelled.keys)
+        accuracy = _measure(matched.samples, mapped)
+        warnings = _code_warnings(accuracy.matrix) if numbers else []
+        warnings += matched.warnings() + _gap_warnings(mapped) + _merge_warnings(legend, label_of)
         findings = Findings(
             matched.legend,
             cover,
@@ -69,10 +74,10 @@ def assess(
                 "MATCHED_BY": "value" if numbers else "name",
             },
             estimate=VALIDATION,
-            accuracy=_measure(matched.samples, mapped),
+            accuracy=accuracy,
             map_only=matched.map_only,
             reference_only=matched.reference_only,
-            warnings=matched.warnings() + _gap_warnings(mapped) + _merge_warnings(legend, label_of),
+            warnings=warnings,
         )
         if labelled.is_point.all():
             findings = _with_adjustment(findings)
@@ -118,6 +123,17 @@ def _measure(samples: Samples, mapped: np.ndarray) -> Accuracy:
             "classes, or check its nodata value."
         )
     return measure(samples.take(shown), mapped[shown])
+
+
+def _code_warnings(matrix: np.ndarray) -> list[str]:
+    """A map that was trained on names is numbered in their order, whatever other fields say."""
+    best = matrix[linear_sum_assignment(matrix, maximize=True)].sum() / matrix.sum()
+    text = (
+        "The field's numbers may stand for other classes than the raster's values, since pairing "
+        "them otherwise would agree far better: use the field that trained the map, or one with "
+        "its class names."
+    )
+    return [text] if best - np.trace(matrix) / matrix.sum() > _MISMATCH else []
 
 
 def _gap_warnings(mapped: np.ndarray) -> list[str]:

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 import numpy as np
 
-from ..accuracy.folds import fold_distance, plan_folds, polygon_counts
+from ..accuracy.folds import fold_distance, polygon_counts
 from ..accuracy.metrics import difference, measure
 from ..accuracy.ranking import Ranked, Ranking, Skipped, ranking_html, ranking_json
 from ..accuracy.tables import percent
@@ -19,7 +19,7 @@ from ..geo.output import HTML, JSON, Outputs, PathLike
 from ..geo.raster import RasterLike
 from ..samples import Samples
 from .catalogue import METHODS, make_method
-from .cross_validation import cross_validate
+from .cross_validation import cross_validate, folds_for
 from .evaluate import input_settings
 from .imagery import open_rasters
 from .training_facts import single_polygon_warnings, touching_warnings
@@ -49,7 +49,7 @@ def compare(
         imagery = rasters.line_up(context.step(0, 0.02), coregister=coregister)
         labelled = imagery.training(features, context.step(0.02, 0.03))
         samples, legend = labelled.samples, labelled.legend
-        folds = plan_folds(samples, context.seed)
+        folds = folds_for(imagery.scene, samples, context.seed)
         if folds.count == 0:
             raise InputError(
                 f"Each class of '{features.name}' has only one polygon or point, so none can be "

@@ -6,13 +6,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..accuracy.folds import Folds
+from ..accuracy.folds import Folds, plan_folds
 from ..context import Context
 from ..methods.base import Method
 from ..pair import Pair
 from ..samples import Samples
 from ..scene import Scene
 from .tiles import predict_at
+
+
+def folds_for(scene: Scene | Pair, samples: Samples, seed: int) -> Folds:
+    """Under a PAN, two points in one HS pixel have one spectrum, and cannot test each other."""
+    return plan_folds(samples, seed, _on_hs(scene, samples) if isinstance(scene, Pair) else None)
 
 
 def cross_validate(

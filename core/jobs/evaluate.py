@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..accuracy.findings import CROSS_VALIDATION, VALIDATION, Findings, metrics_json
-from ..accuracy.folds import fold_distance, plan_folds, shared_pixels, training_distance
+from ..accuracy.folds import fold_distance, shared_pixels, training_distance
 from ..accuracy.metrics import measure
 from ..accuracy.report import counted, report_html
 from ..accuracy.tables import percent
@@ -19,7 +19,7 @@ from ..geo.class_raster import ClassRaster
 from ..geo.labelled import Labelled
 from ..legend import Legend
 from ..samples import Samples
-from .cross_validation import cross_validate
+from .cross_validation import cross_validate, folds_for
 from .imagery import Rasters
 from .matching import match_classes
 from .run import Run
@@ -63,6 +63,12 @@ def publish(
         context.info(
             f"Overall accuracy by {findings.estimate}: {overall} (95% interval {low} to {high}), "
             f"on {counted(findings.accuracy.matrix.sum(), 'pixel')}."
+        )
+    if findings.adjusted:
+        overall, low, high = map(percent, findings.adjusted.overall)
+        context.info(
+            f"Area-adjusted, if the points are a probability sample: {overall} (95% interval "
+            f"{low} to {high})."
         )
     for path, render in ((report, report_html), (metrics, metrics_json)):
         if path:
@@ -110,7 +116,7 @@ def _validated(run: Run, validation: Labelled, context: Context, detailed: bool)
 def _cross_validated(run: Run, context: Context) -> Findings:
     legend, samples = run.training.legend, run.training.samples
     findings = _read_map(run, legend, context.step(0, 0.02))[0]
-    folds = plan_folds(samples, context.seed)
+    folds = folds_for(run.imagery.scene, samples, context.seed)
     if folds.count == 0:
         return findings
     context.info(f"Cross-validating: the method is run {folds.count} more times.")
@@ -146,10 +152,15 @@ def _read_map(
 
 def _settings(run: Run, context: Context) -> dict[str, object]:
     request = run.request
-    own = {name.upper(): value for name, value in vars(run.method).items()}
+    # A model may tell what it chose for the settings that were left unset.
+    chosen = getattr(run.model, "chosen", {})
+    automatic = {name: f"{value:g} (automatic)" for name, value in chosen.items()}
     return {
         "METHOD": request.method,
-        **{name: "automatic" if value is None else value for name, value in own.items()},
+        **{
+            name.upper(): automatic.get(name, "automatic") if value is None else value
+            for name, value in vars(run.method).items()
+        },
         **input_settings(run.rasters, request.coregister),
         "TRAINING": run.training.name,
         "CLASS_FIELD": request.class_field,

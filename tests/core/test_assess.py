@@ -57,6 +57,13 @@ def test_numbers_are_matched_with_values_and_zero_is_a_class(foreign, check):
     assert metrics["confusion_matrix"]["pixels"][3] == [0, 0, 9, 0]
     assert metrics["only_in_map"] == ["3"]
     assert metrics["adjusted_accuracy"] is None
+    assert not any("other classes" in text for text in metrics["warnings"])
+
+
+def test_numbers_that_stand_for_other_classes_get_a_warning(foreign, check):
+    metrics = check(foreign, [0, 2, 3, 1])
+    assert metrics["overall_accuracy"] == 0.25
+    assert "may stand for other classes" in metrics["warnings"][0]
 
 
 def test_text_is_matched_with_names_in_any_order(foreign, check):
@@ -120,7 +127,10 @@ def test_points_give_olofssons_estimates(tmp_path):
     write_features(tmp_path / "points.gpkg", "Point", points, truth, grid.crs)
     files = {"report": tmp_path / "r.html", "metrics": tmp_path / "m.json"}
     raster = save_raster(tmp_path / "change.tif", codes, grid)
-    assess(raster, tmp_path / "points.gpkg", "class", Context(), **files)
+    notes = Notes()
+    with running(notes) as context:
+        assess(raster, tmp_path / "points.gpkg", "class", context, **files)
+    assert "probability sample: 94.7%" in notes.text
     metrics = json.loads(files["metrics"].read_bytes())
     assert metrics["overall_accuracy"] == pytest.approx(587 / 640)
     assert metrics["adjusted_accuracy"] == pytest.approx(0.947, abs=5e-4)

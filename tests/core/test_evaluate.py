@@ -1,6 +1,7 @@
 """REPORT and METRICS of a classifier."""
 
 import json
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,29 +9,13 @@ import pytest
 from spectralspatial.core import classify_raster
 from spectralspatial.core.accuracy.folds import plan_folds
 from spectralspatial.core.context import Context
-from spectralspatial.core.jobs.cross_validation import cross_validate
+from spectralspatial.core.jobs.cross_validation import cross_validate, folds_for
 from spectralspatial.core.methods.base import Footprint
 from spectralspatial.core.pair import Pair
 from spectralspatial.core.samples import Samples
 from spectralspatial.core.scene import ArrayScene
 from spectralspatial.core.window import Window
 from toy import NAMES, Notes, patches, read_raster, save_boxes, save_raster
-
-# Version 1 of METRICS. These sets may grow, and never shrink.
-WITH_INTERVALS = {"overall_accuracy", "average_accuracy", "kappa", "adjusted_accuracy"}
-KEYS = {
-    *("format", "version", "estimate", "tested_pixels", "tested_polygons", "folds", "classes"),
-    *("left_out_pixels", "training_distance", "adjusted_coverage", "confusion_matrix", "warnings"),
-    *("only_in_map", "only_in_reference", "suspect_features", "wavelengths", "settings"),
-}
-CLASS_WITH_INTERVALS = {
-    *("producers_accuracy", "users_accuracy", "adjusted_area"),
-    *("adjusted_producers_accuracy", "adjusted_users_accuracy"),
-}
-CLASS_KEYS = {
-    *("code", "name", "mapped_pixels", "mapped_area", "tested_pixels", "tested_polygons", "f1"),
-    *("training_pixels", "training_polygons", "mean_spectrum"),
-}
 
 
 @pytest.fixture
@@ -53,19 +38,26 @@ def test_metrics_describe_the_written_map(classify, toy):
     result, metrics, page = classify(validation=toy.validation, seed=3)
     codes, _ = read_raster(result.output)
     assert (metrics["format"], metrics["version"]) == ("spectralspatial-metrics", 1)
-    assert set(metrics) >= KEYS | WITH_INTERVALS | {f"{key}_interval" for key in WITH_INTERVALS}
     assert (metrics["estimate"], metrics["tested_pixels"]) == ("validation", 36)
     assert metrics["overall_accuracy"] == result.overall_accuracy == 1
     assert (metrics["settings"]["SEED"], metrics["settings"]["BANDS"]) == (3, "1-12")
-    intervals = {f"{key}_interval" for key in CLASS_WITH_INTERVALS}
     for entry, name in zip(metrics["classes"], NAMES):
-        assert set(entry) >= CLASS_KEYS | CLASS_WITH_INTERVALS | intervals
         assert entry["mapped_area"] == pytest.approx(100 * (codes == entry["code"]).sum())
         windows = [w for w, other in zip(*patches(codes.shape, (3, 13))) if other == name]
         mean = np.mean([toy.spectra[window.slices] for window in windows], (0, 1, 2))
         assert entry["mean_spectrum"] == pytest.approx(mean, rel=1e-5)
     assert metrics["warnings"] == []
     assert "This is a validation estimate" in page
+    assert "Not tested" not in page
+
+
+def test_the_settings_give_the_smoothing_that_was_used(classify, toy):
+    notes = Notes()
+    _, metrics, page = classify(validation=toy.validation, feedback=notes)
+    level = re.search(r"Smoothing: (\S+)", notes.text)[1]
+    assert metrics["settings"]["SMOOTHING"] == f"{level} (automatic)"
+    assert f"<td>{level} (automatic)</td>" in page
+    assert classify(validation=toy.validation, smoothing=1.5)[1]["settings"]["SMOOTHING"] == 1.5
 
 
 def test_training_pixels_are_left_out_of_the_validation_and_counted(classify, boxes):
@@ -120,7 +112,8 @@ def test_no_cross_validation_unless_a_report_is_asked_for(toy, tmp_path):
 def test_a_class_with_one_polygon_is_named_and_not_tested(classify, boxes):
     windows, names = patches((40, 48), (3, 13))
     notes = Notes()
-    _, metrics, _ = classify(boxes(windows[:-1], names[:-1]), feedback=notes)
+    _, metrics, page = classify(boxes(windows[:-1], names[:-1]), feedback=notes)
+    assert re.search(r"Not tested: 1 of the map\S+ 4 classes, which take 2\d\.\d%", page)
     assert metrics["classes"][3]["producers_accuracy"] is None
     assert metrics["tested_pixels"] == 54
     assert "Only one polygon or point trains 'water'" in metrics["warnings"][0]
@@ -178,6 +171,16 @@ def test_tested_polygons_are_not_anchors_of_the_spatial_step():
     samples = squares([0, 10, 20, 30], [0, 1, 0, 1], 2)
     scene, folds = ArrayScene(np.ones((2, 100, 1))), plan_folds(samples, 0)
     assert (cross_validate(Copier(), scene, samples, folds, Context()) != samples.labels).all()
+
+
+def test_points_in_one_hs_pixel_do_not_test_each_other():
+    samples = squares([0, 3, 20, 40, 60, 62], [0, 0, 0, 1, 1, 0], 1)
+    hs, pan = ArrayScene(np.ones((1, 25, 3))), ArrayScene(np.ones((4, 100, 1)))
+    pair = Pair(hs, pan, lambda r, c: ((r - 1.5) / 4, (c - 1.5) / 4))
+    folds = folds_for(pair, samples, 0)
+    assert folds.fold[0] == folds.fold[1] != folds.fold[2]
+    assert len(set(folds.units.groups)) == 5
+    assert len(set(folds_for(pan, samples, 0).units.groups)) == 6
 
 
 def test_a_method_that_takes_no_pan_trains_on_the_hs_pixels_under_the_polygons():

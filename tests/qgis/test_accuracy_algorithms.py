@@ -46,7 +46,8 @@ def browse(tmp_path):
     """Opens a file in Chromium, and returns the page as it stands once loaded."""
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if chromium is None:
-        pytest.skip("Chromium is not installed")
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop("Chromium is not installed")
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom "
     flags += "--disable-background-networking --disable-component-update"
     if hasattr(os, "geteuid") and os.geteuid() == 0:
