@@ -8,6 +8,7 @@ import checkout  # noqa: F401
 import numpy as np
 from osgeo import gdal
 from protocols import split
+from scipy import ndimage
 from spectralspatial.core.geo.raster import Raster
 from spectralspatial.core.geo.writing import outlines, write_features
 
@@ -80,6 +81,16 @@ def field_polygons(reference: Path, path: Path) -> Path:
     """Every labelled pixel, as polygons with the field "code"."""
     codes = gdal.Open(str(reference)).ReadAsArray()
     return _polygons(codes, codes > 0, reference, path)
+
+
+def scattered_polygons(reference: Path, path: Path, count: int) -> Path:
+    """That many 5 x 5 patches of each class, anywhere, with the field "code"."""
+    codes = gdal.Open(str(reference)).ReadAsArray()
+    rng = np.random.default_rng(0)
+    centres = np.zeros(codes.shape, bool)
+    for code in np.unique(codes[codes > 0]):
+        centres.flat[rng.choice(np.flatnonzero(codes == code), count)] = True
+    return _polygons(codes, ndimage.maximum_filter(centres, 5) & (codes > 0), reference, path)
 
 
 def _polygons(codes: np.ndarray, chosen: np.ndarray, reference: Path, path: Path) -> Path:

@@ -1,11 +1,9 @@
-"""Peak memory above QGIS's own, against MEMORY, on large rasters; and how quickly Cancel acts."""
+"""Peak memory above QGIS's own, against MEMORY, on large rasters."""
 
 from __future__ import annotations
 
 import argparse
 import tempfile
-import threading
-import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -13,11 +11,10 @@ import large
 import numpy as np
 from commands import ours, qgis_alone
 from osgeo import gdal
-from spectralspatial.core import CancelledError, Feedback, classify_raster
 from speed import PUBLISHED
 
 WIDE = (104, 40_000)  # as many pixels as the large scene
-PARTS = ("large", "tenfold", "layouts", "published", "cancel")
+PARTS = ("large", "tenfold", "layouts", "published", "everything")
 
 
 class Rasters:
@@ -55,39 +52,11 @@ class Rasters:
         return large.repeat(path, self.folder / "pan.vrt", 5, 2) if name == "tenfold" else path
 
 
-class Stopwatch(Feedback):
-    """Cancels after some seconds, and notes the longest wait between two chances to do so."""
-
-    def __init__(self, seconds: float) -> None:
-        self.polled = time.perf_counter()
-        self.deadline, self.longest = self.polled + seconds, 0.0
-
-    def cancelled(self) -> bool:
-        now = time.perf_counter()
-        self.longest, self.polled = max(self.longest, now - self.polled), now
-        return now > self.deadline
-
-
-def cancel(method: str, rasters: Rasters, seconds: float) -> str:
-    output = rasters.folder / "cancelled" / "map.tif"
-    hs, watch = rasters.hs("large"), Stopwatch(seconds)
-    try:
-        classify_raster(hs, rasters.training, "code", output, method=method, feedback=watch)
-    except CancelledError:
-        waited = time.perf_counter() - watch.deadline
-    else:
-        raise SystemExit(f"{method} finished before it could be cancelled")
-    for thread in threading.enumerate():  # a library call that was left to finish by itself
-        if thread is not threading.current_thread():
-            thread.join()
-    left = len(list(output.parent.glob("*")))
-    return f"| {method} | {waited:.1f} | {watch.longest:.1f} | {left} |"
-
-
 def measurer(rasters: Rasters) -> Callable[[str, str, int], None]:
     base = qgis_alone(rasters.folder)
     print(f"QGIS alone takes {base.megabytes:.0f} MB and {base.seconds:.1f} s, left out below.\n")
-    print("| Algorithm | Raster | MEMORY | Peak MB | Share | Seconds |\n|---|---|---|---|---|---|")
+    print("| Algorithm | Raster | MEMORY | Peak MB | Share | Seconds | Output MB |")
+    print("|---" * 7 + "|")
 
     def measure(algorithm: str, raster: str, memory: int) -> None:
         own: dict[str, object] = {"TRAINING": rasters.training, "CLASS_FIELD": "code"}
@@ -95,10 +64,19 @@ def measurer(rasters: Rasters) -> Callable[[str, str, int], None]:
             own = {"PAN": rasters.pan(raster)}
         elif algorithm == "refine":
             own = {"CLASSIFICATION": rasters.folder / "svm-large.tif"}
+        elif " " in algorithm:
+            files = {"CONFIDENCE": "c.tif", "PROBABILITIES": "p.tif", "REPORT": "r.html"}
+            own.update({name: rasters.folder / file for name, file in files.items()})
+            own.update(PAN=rasters.pan(raster))
         output = rasters.folder / f"{algorithm}-{raster}.tif"
-        cost = ours(algorithm, INPUT=rasters.hs(raster), MEMORY=memory, OUTPUT=output, **own)
+        cost = ours(
+            algorithm.split()[0], INPUT=rasters.hs(raster), MEMORY=memory, OUTPUT=output, **own
+        )
         peak, seconds = cost.megabytes - base.megabytes, cost.seconds - base.seconds
-        figures = f"{memory} | {peak:.0f} | {peak / memory:.2f} | {seconds:.0f}"
+        size = output.stat().st_size / 2**20
+        if algorithm == "coregister":
+            output.unlink()
+        figures = f"{memory} | {peak:.0f} | {peak / memory:.2f} | {seconds:.0f} | {size:.0f}"
         print(f"| {algorithm} | {raster} | {figures} |", flush=True)
 
     return measure
@@ -114,6 +92,7 @@ def main() -> None:
     runs = {
         "large": [(name, "large", 1024) for name in main_three],
         "tenfold": [(name, "tenfold", 1024) for name in main_three],
+        "everything": [("classify with PAN and all outputs", "large", 1024)],
         "layouts": [("classify", name, 1024) for name in ("wide", "striped", "wide-striped")],
         "published": [(name, "large", 512) for name in ("svm", *PUBLISHED, "refine")],
     }
@@ -125,11 +104,6 @@ def main() -> None:
         for part in options.parts:
             for run in runs.get(part, ()):
                 measure(*run)
-        if "cancel" in options.parts:
-            print("\n| Method | Seconds to stop | Longest gap between checks | Files left |")
-            print("|---|---|---|---|")
-            for method in ("default", "svm", *PUBLISHED):
-                print(cancel(method, rasters, 1.5 if method == "svm" else 5), flush=True)
 
 
 if __name__ == "__main__":

@@ -35,11 +35,11 @@ class Bench:
         return large.mirror(self.scene / "hs.tif", self.folder / "large.tif", large.LARGE)
 
     def time(self, run: Callable[[], float]) -> float:
-        """The best of some runs; one is enough where it takes long."""
+        """The mean of some runs; one is enough where it takes long."""
         times = [run()]
         while len(times) < self.repeats and times[0] < 30:
             times.append(run())
-        return min(times)
+        return float(np.mean(times))
 
     def ours(self, algorithm: str, hs: Path, **more: object) -> float:
         """Seconds, with the start of QGIS."""
@@ -70,9 +70,22 @@ class Bench:
         print(
             f"\nWithout QGIS's start: one thread {one:.1f} s, two {two:.1f} s: {one / two:.2f} x."
         )
-        fields = large.field_polygons(self.scene / "reference.tif", self.folder / "fields.gpkg")
-        many = self.ours("classify", self.large_hs, THREADS=2, TRAINING=fields) - self.start_up
-        print(f"With every labelled pixel as training: {many:.1f} s, {many / two:.2f} x the time.")
+        reference = large.mirror(
+            self.scene / "reference.tif", self.folder / "labels.tif", large.LARGE
+        )
+        trainings = {
+            "Every field of the first copy": large.field_polygons(
+                self.scene / "reference.tif", self.folder / "fields.gpkg"
+            ),
+            "100 times the patches, all over": large.scattered_polygons(
+                reference, self.folder / "scattered.gpkg", 200
+            ),
+        }
+        for name in ("classify", "svm"):
+            few = two if name == "classify" else self.ours(name, self.large_hs) - self.start_up
+            for title, training in trainings.items():
+                many = self.ours(name, self.large_hs, THREADS=2, TRAINING=training) - self.start_up
+                print(f"{title} as training: {name} {many:.1f} s, {many / few:.2f} x the time.")
 
     def predict(self) -> None:
         """The same machine, on one thread, evaluated by us and by scikit-learn."""
@@ -92,8 +105,8 @@ class Bench:
             expected = peer.predict(scaled)
             peer.set_params(break_ties=False)  # its quicker way
             theirs = self.time(lambda: _seconds(peer.predict, scaled))
-            mine = self.time(lambda: _seconds(machine.labels, pixels))
-            same = np.mean(machine.labels(pixels) == expected)
+            mine = self.time(lambda: _seconds(machine.probabilities, pixels))
+            same = np.mean(machine.probabilities(pixels).argmax(1) == expected)
         print(f"\nsvm gives SVC's label on {same:.3%} of pixels, {theirs / mine:.1f} x as fast.")
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -49,7 +49,8 @@ RasterLike = Union[str, "os.PathLike[str]", RasterSource]
 class Raster:
     """Any thread may read it: each gets a GDAL dataset of its own. Use it in a `with` block."""
 
-    def __init__(self, source: RasterLike) -> None:
+    def __init__(self, source: RasterLike, check: Callable[[], None] = lambda: None) -> None:
+        """`check` is called during long reads, and may raise to stop them."""
         given = source if isinstance(source, RasterSource) else RasterSource(os.fspath(source))
         self.source = given
         self.name = Path(given.path).name or given.path
@@ -67,7 +68,7 @@ class Raster:
         except InputError:
             self.close()
             raise
-        self._strips = Strips(self.info) if Strips.worthwhile(self.info) else None
+        self._strips = Strips(self.info, check) if Strips.worthwhile(self.info) else None
 
     def __enter__(self) -> Raster:
         return self
@@ -87,8 +88,8 @@ class Raster:
     def read(self, window: Window, bands: Sequence[int], dtype: Any = np.float32) -> np.ndarray:
         """Stored values, (rows, cols, bands), with no scale or offset applied."""
         try:
-            if self._strips is not None:
-                return self._strips.read(window, bands, dtype, self._reader().read)
+            if (strips := self._strips) is not None:
+                return strips.read(window, bands, dtype, self._reader().read)
             return self._reader().read(window, bands, dtype)
         except BackendError as error:
             raise self._damaged(str(error)) from error
@@ -115,6 +116,7 @@ class Raster:
         return ranges
 
     def close(self) -> None:
+        self._strips = None
         self._close(threading.current_thread())
 
     def _close(self, also: threading.Thread | None = None) -> None:

@@ -82,7 +82,7 @@ def open_scene(
 
     Use the result in a `with` block. The bands that are left out are logged.
     """
-    raster = Raster(source)
+    raster = Raster(source, context.check)
     try:
         if raster.info.driver == "GTiff" and len(raster.info.subdatasets) > 1:
             context.warn(

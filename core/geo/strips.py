@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..errors import OutputError
 from ..window import Window
 from .backend import RasterInfo
 
@@ -21,8 +22,8 @@ _CHUNK_BYTES = 8 * 2**20
 class Strips:
     """Keeps the rows that have been read, uncompressed, in a temporary file that has no name."""
 
-    def __init__(self, info: RasterInfo) -> None:
-        self._info = info
+    def __init__(self, info: RasterInfo, check: Callable[[], None]) -> None:
+        self._info, self._check = info, check
         self._pixel_bytes = len(info.bands) * info.dtype.itemsize
         strip = info.block[0]
         self._rows = strip * max(1, _CHUNK_BYTES // (strip * info.shape[1] * self._pixel_bytes))
@@ -52,6 +53,7 @@ class Strips:
         # Threads on neighbouring tiles need the same rows: each first takes what no other has.
         for wait in (False, True):
             for chunk in chunks:
+                self._check()
                 if chunk not in self._stored and self._chunk_locks[chunk].acquire(wait):
                     try:
                         self._store(chunk, decode)
@@ -74,9 +76,16 @@ class Strips:
         info = self._info
         window = Window(chunk * self._rows, 0, self._rows, info.shape[1]).grow(0, info.shape)
         values = decode(window, range(len(info.bands)), info.dtype)
-        with self._file_lock:
-            self._seek(window.row, 0)
-            self._file.write(values.data.cast("B"))
+        try:
+            with self._file_lock:
+                self._seek(window.row, 0)
+                self._file.write(values.data.cast("B"))
+                self._file.flush()
+        except OSError as error:
+            raise OutputError(
+                f"The temporary folder '{tempfile.gettempdir()}' cannot hold the unpacked raster "
+                f"({error.strerror}): free some space there, or save the raster as a tiled GeoTIFF."
+            ) from error
         self._stored.add(chunk)
 
     def _seek(self, row: int, col: int) -> None:

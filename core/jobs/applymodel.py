@@ -14,6 +14,7 @@ from ..geo.bands import describe_bands, marked_bad, read_wavelengths
 from ..geo.output import Outputs, PathLike
 from ..geo.raster import Raster, RasterLike
 from ..geo.raster_scene import RasterScene, open_scene, scene_of_bands
+from ..pair import Pair
 from ..samples import Samples
 from .cluster import connect
 from .imagery import Rasters
@@ -23,6 +24,9 @@ from .saved_model import TrainedBands, load_model
 
 _WIDEST_MISMATCH = 15.0  # nanometres, for sensors whose bands lie far apart
 _ODD_GAIN, _WRONG_GAIN = 1.5, 6.0  # land cover explains some gain, but no factor of ten
+_ODD_SHIFT = 1.5  # standard deviations
+_ODD_SHARE = 0.2  # of the bands
+_ODD_RATIO = 1.3
 
 
 def apply_saved(
@@ -44,7 +48,7 @@ def apply_saved(
         raise InputError("This model was trained without a PAN: clear PAN, or train it with one.")
     legend = saved.legend
     with ExitStack() as stack:
-        raster = stack.enter_context(Raster(hs))
+        raster = stack.enter_context(Raster(hs, context.check))
         scene = scene_of_bands(raster, _match_bands(saved.bands, raster, context), context)
         _check_values(saved.bands, scene, context)
         rasters = Rasters(scene, stack.enter_context(open_scene(pan, context)) if pan else None)
@@ -52,6 +56,8 @@ def apply_saved(
         files = claim_maps(outputs, output, confidence, probabilities)
         cluster = stack.enter_context(connect(scheduler, context))
         imagery = rasters.line_up(context.step(0, 0.04), coregister=coregister)
+        if saved.pan_ratio and isinstance(imagery.scene, Pair):
+            _check_ratio(saved.pan_ratio, imagery.scene.ratio, context)
         none = np.zeros(0, np.int32)
         anchors = Samples(none, none, none, none, len(legend))
         mapping = context.step(0.04, 1)
@@ -106,16 +112,29 @@ def _check_values(trained: TrainedBands, scene: RasterScene, context: Context) -
             f"The model needs bands {describe_bands(unusable)} of '{name}', which are empty, "
             "constant or marked as bad: train a model without them, using BANDS."
         )
+    tiny = np.finfo(np.float32).tiny
     here, there = np.hypot(scene.mean, scene.spread), np.hypot(trained.mean, trained.spread)
-    gain = float(np.median(here / np.maximum(there, np.finfo(np.float32).tiny)))
+    gains = here / np.maximum(there, tiny)
     levels = f"about {np.median(here):.4g} against {np.median(there):.4g} in training"
-    if not 1 / _WRONG_GAIN < gain < _WRONG_GAIN:
+    # Much water darkens most bands, but not all of them.
+    if gains.max() < 1 / _WRONG_GAIN or gains.min() > _WRONG_GAIN:
         raise InputError(
             f"The values of '{name}' are on another scale than the model's, {levels}: convert "
             "them to the same units, or train a new model."
         )
-    if not 1 / _ODD_GAIN < gain < _ODD_GAIN:
+    shifted = np.abs(scene.mean - trained.mean) > _ODD_SHIFT * trained.spread
+    odd = shifted | (gains > _ODD_GAIN) | (gains < 1 / _ODD_GAIN)
+    if odd.mean() > _ODD_SHARE:
         context.warn(
-            f"The values of '{name}' are {levels}: unless the land cover explains that, check "
-            "that both rasters are on the same scale."
+            f"The values of '{name}' are far from those in training in {odd.sum()} of {len(odd)} "
+            f"bands ({levels}), so the map may be wrong: unless the land cover explains that, "
+            "check that both rasters are on the same scale."
+        )
+
+
+def _check_ratio(trained: float, found: float, context: Context) -> None:
+    if not 1 / _ODD_RATIO < found / trained < _ODD_RATIO:
+        context.warn(
+            f"This PAN is {found:.2g} times as sharp as its HS, and the training one was "
+            f"{trained:.2g} times, so the map may be poor: resample the PAN to match."
         )

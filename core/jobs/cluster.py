@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import threading
 import time
 from collections import deque
@@ -85,15 +86,23 @@ def connect(address: str | None, context: Context) -> Iterator[Cluster | None]:
         return
     distributed = require("distributed")
 
+    async def greet() -> None:
+        arguments = distributed.Security().get_connection_args("client")
+        line = await require("distributed.comm").connect(address, _CONNECT_SECONDS, **arguments)
+        await line.close()
+
     def dial(address: str) -> Any:
+        asyncio.run(greet())  # first, since a `Client` that fails to connect hangs when it is freed
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
 
     try:
         (client,) = context.worker().map(dial, [address])  # on a thread, so that Cancel works
-    except (OSError, ValueError, distributed.TimeoutError) as error:
+    except SpectralSpatialError:
+        raise
+    except Exception as error:  # whatever else listens there can cause any kind
         raise InputError(
-            f"The Dask scheduler at {address} cannot be reached ({error}): check the address and "
-            "that it is running, or clear SCHEDULER to work on this computer."
+            f"The Dask scheduler at {address} cannot be reached ({str(error) or 'no answer'}): "
+            "check the address and that it is running, or clear SCHEDULER to work on this computer."
         ) from error
     try:
         cluster = Cluster(address, client)

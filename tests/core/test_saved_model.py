@@ -61,7 +61,7 @@ def test_it_gives_the_training_runs_map_and_legend(model, toy, tmp_path):
     (codes, info), (first, first_info) = map(
         read_raster, (result.output, model.with_name("map.tif"))
     )
-    assert (codes == first).mean() > 0.99
+    np.testing.assert_array_equal(codes, first)
     assert result.classes == dict(enumerate(NAMES, 1))
     assert info.bands == first_info.bands
 
@@ -96,10 +96,14 @@ def test_another_kind_of_raster_is_refused(model, toy, tmp_path, change, bands, 
     assert not (tmp_path / "applied.tif").exists()
 
 
-def test_a_doubtful_scale_gets_a_warning(model, toy, tmp_path):
+@pytest.mark.parametrize(
+    ("gain", "offset", "warned"),
+    [(1.1, 0, False), (2, 0, True), (1, 1300, True), (np.linspace(0.1, 1.9, 12), 0, True)],
+)
+def test_doubtful_values_get_a_warning(model, toy, tmp_path, gain, offset, warned):
     notes = Notes()
-    applied(model, tmp_path, toy.spectra * 2, feedback=notes)
-    assert "same scale" in notes.warnings[0]
+    applied(model, tmp_path, (toy.spectra * gain + offset).astype(np.float32), feedback=notes)
+    assert ["same scale" in warning for warning in notes.warnings] == [True] * warned
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from spectralspatial.core import CancelledError
 from spectralspatial.core.context import Context
 from spectralspatial.core.geo import strips
 from spectralspatial.core.geo.raster import Raster
@@ -22,3 +23,14 @@ def test_wide_compressed_strips_read_as_stored_from_several_threads(tmp_path, mo
         read = list(Context(threads=3).map(lambda window: raster.read(window, bands), windows))
     for window, tile in zip(windows, read):
         np.testing.assert_array_equal(tile, values[window.slices][..., bands])
+
+
+def test_unpacking_can_be_cancelled(tmp_path):
+    def cancel():
+        raise CancelledError
+
+    tiled = save_raster(tmp_path / "a.tif", np.ones((9, 1300), np.int16))
+    striped = tmp_path / "b.tif"
+    subprocess.run(["gdal_translate", "-q", "-co", "COMPRESS=LZW", tiled, striped], check=True)
+    with Raster(striped, cancel) as raster, pytest.raises(CancelledError):
+        raster.read(whole((9, 1300)), [0])
