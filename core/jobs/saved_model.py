@@ -21,6 +21,7 @@ from ..geo.output import PathLike
 from ..geo.styles import hex_colour
 from ..legend import MOST_CLASSES, Legend
 from ..methods.base import Model
+from ..pair import Pair
 from .catalogue import METHODS, method_module
 from .run import Run
 
@@ -65,14 +66,16 @@ class SavedModel:
     model: Savable
     legend: Legend
     bands: TrainedBands
+    pan_ratio: float | None  # PAN pixels across one HS pixel
 
 
 def save_model(run: Run, path: Path, _context: Context) -> None:
-    hs, legend = run.rasters.hs, run.training.legend
+    hs, legend, scene = run.rasters.hs, run.training.legend, run.imagery.scene
     header = {
         "format": FORMAT,
         "version": VERSION,
         "method": run.request.method,
+        "pan_ratio": scene.ratio if isinstance(scene, Pair) else None,
         "classes": [
             {"code": code, "name": name, "colour": hex_colour(colour)}
             for code, name, colour in zip(legend.codes, legend.names, legend.colours)
@@ -138,8 +141,8 @@ def _read_header(archive: zipfile.ZipFile, name: str) -> dict[str, Any]:
         raise _foreign(name)
     if header["version"] > VERSION or header["method"] not in METHODS:
         raise InputError(
-            f"The model '{name}' was saved by a newer spectralspatial (format {header['version']}; "
-            f"this one reads up to {VERSION}): update spectralspatial."
+            f"The model '{name}' was saved by a newer spectralspatial, in format "
+            f"{header['version']} for the method '{header['method']}': update spectralspatial."
         )
     return header
 
@@ -187,4 +190,4 @@ def _assemble(header: dict[str, Any], state: Mapping[str, np.ndarray]) -> SavedM
     )
     if not all(0 <= index < bands.in_file for index in bands.indices):
         raise ValueError("it names bands that its raster did not have")
-    return SavedModel(model, legend, bands)
+    return SavedModel(model, legend, bands, float(header["pan_ratio"]) if model.needs_pan else None)
