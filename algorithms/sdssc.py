@@ -15,6 +15,7 @@ class Sdssc(Classifier):
     ID = METHOD = "sdssc"
     TITLE = "Superpixel set distance (SD-SSC)"
     TAGS = "affine hull, entropy rate, superpixel, object, supervised, classification, Lu"
+    NEEDS = ("skimage",)
     HELP = (
         "Cuts the raster into entropy-rate superpixels, and gives each the class whose training "
         "spectra lie nearest to its own.\n\n"

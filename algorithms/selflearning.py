@@ -24,6 +24,7 @@ class SelfLearning(Classifier):
     ID = METHOD = "selflearning"
     TITLE = "HS + PAN self-learning (SBSL)"
     TAGS = "sbsl, semisupervised, active learning, panchromatic, segments, svm, classification"
+    NEEDS = ("sklearn", "skimage")
     HELP = (
         "Grows a very small training set by itself. It cuts the panchromatic raster into segments "
         "and, round by round, adds pixels from the segments that your features lie in, where an "

@@ -46,6 +46,7 @@ def test_the_three_rasters_agree_and_keep_the_grid_and_nodata(toy, tmp_path, met
     np.testing.assert_array_equal(confidence, scores.max(-1))
     np.testing.assert_allclose(scores.sum(-1)[~hole], 1, atol=1e-4)
     assert tuple(band.description for band in about_scores.bands) == NAMES
+    assert all(str(code) in about_scores.bands[code - 1].metadata.values() for code in (1, 4))
 
 
 def test_outputs_that_were_not_asked_for_are_not_made(toy, tmp_path):
