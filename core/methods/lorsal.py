@@ -13,6 +13,7 @@ from scipy import special
 from ..context import Context
 from ..samples import Samples, read_spectra
 from ..scene import Scene, Tile
+from ..spatial.products import matmul
 from .base import Footprint
 from .machine import RbfKernel
 from .svm import thin_training
@@ -64,7 +65,7 @@ class LorsalModel:
         for start in range(0, len(spectra), _BLOCK):
             context.check()
             block = slice(start, start + _BLOCK)
-            logits = self.weights[:, :1] + self.weights[:, 1:] @ self.kernel(spectra[block])
+            logits = self.weights[:, :1] + matmul(self.weights[:, 1:], self.kernel(spectra[block]))
             scores[block, self.classes] = special.softmax(logits, axis=0).T
         return scores.reshape(*tile.valid.shape, -1)
 
@@ -80,13 +81,13 @@ def lorsal(
     """
     targets = np.eye(labels.max() + 1)[:, labels]
     penalty = sparsity / 2
-    curvature = features @ features.T / 2
+    curvature = matmul(features, features.T) / 2
     inverse = np.linalg.inv(curvature + penalty * np.eye(len(features)))
     weights, sparse, dual = np.zeros((3, len(targets), len(features)))
     for done in range(iterations):
         context.progress(done / iterations)
-        gradient = (targets - special.softmax(weights @ features, axis=0)) @ features.T
-        weights = weights + (gradient + penalty * (sparse + dual - weights)) @ inverse
+        gradient = matmul(targets - special.softmax(matmul(weights, features), axis=0), features.T)
+        weights = weights + matmul(gradient + penalty * (sparse + dual - weights), inverse)
         shifted = weights - dual
         sparse = np.sign(shifted) * np.maximum(np.abs(shifted) - sparsity / penalty, 0)
         dual = sparse - shifted

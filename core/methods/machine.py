@@ -8,6 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ..spatial.products import matmul
+
 _BLOCK_VALUES = 2**17  # half a megabyte of float32, which stays in a core's cache
 _LEAST_BLOCK = 128
 _EXPONENT_LIMIT = 50.0  # beyond it float32 nears overflow, or the slow denormal numbers
@@ -32,7 +34,7 @@ class RbfKernel:
         np.clip(scaled, -1e12, 1e12, out=scaled)
         features[:, bands] = np.einsum("ij,ij->i", scaled, scaled)
         features[:, bands + 1] = 1
-        kernel = self._expanded @ features.T
+        kernel = matmul(self._expanded, features.T)
         np.clip(kernel, -_EXPONENT_LIMIT, 0, out=kernel)
         return np.exp(kernel, out=kernel)
 
@@ -57,7 +59,7 @@ class Duels:
         support = np.empty((*self.offsets.shape, kernel.shape[1]), np.float32)
         for index, (end, count) in enumerate(zip(np.cumsum(self.counts), self.counts)):
             own = slice(end - count, end)
-            np.matmul(self.weights[:, own], kernel[own], out=support[index])
+            matmul(self.weights[:, own], kernel[own], out=support[index])
         margins = support - support.transpose(1, 0, 2)
         margins += self.offsets[..., None]
         return margins

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..spatial.products import matmul
 from .tuning import standardisation
 
 _BLOCK = 256
@@ -33,7 +34,7 @@ class Nearest:
         for start in range(0, len(spectra), _BLOCK):
             check()
             features = (spectra[start : start + _BLOCK] - self.centre) * self.scale
-            closeness = features @ self.features.T
+            closeness = matmul(features, self.features.T)
             closeness -= halves
             found[start + np.arange(len(closeness)), self.labels[closeness.argmax(1)]] = 1
         return found

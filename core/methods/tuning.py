@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..samples import Samples
+from ..spatial.products import matmul
 
 
 def class_limit(labels: np.ndarray, total: int, least: int) -> int:
@@ -62,7 +63,7 @@ def squared_distances(features: np.ndarray) -> np.ndarray:
     """Between all rows, in float64."""
     features = features.astype(np.float64)
     lengths = np.square(features).sum(1)
-    distances = features @ (-2 * features.T)
+    distances = matmul(features, -2 * features.T)
     distances += lengths
     distances += lengths[:, None]
     return np.maximum(distances, 0, out=distances)

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from .products import matmul
+
 WORKING_BYTES = 24 * 2**20
 _BLOCK_VALUES = 2**18
 _CHUNK = 4096
@@ -62,7 +64,7 @@ class Superpixels:
             weights = np.where(votes.known[block.others], np.where(own, inside, outside), 1)
             ballots = np.zeros((*block.others.shape, class_count), np.float32)
             np.put_along_axis(ballots, votes.labels[block.others, None], weights[..., None], 2)
-            found[block.members[block.real]] = (block.similarity @ ballots)[block.real]
+            found[block.members[block.real]] = matmul(block.similarity, ballots)[block.real]
         alone = np.flatnonzero(~found.any(1) & (self.segments >= 0))
         found[alone, votes.labels[alone]] = 1
         found /= np.maximum(found.sum(1, keepdims=True), np.float32(1e-30))
@@ -116,7 +118,7 @@ class Superpixels:
             self._check()
             members, real = _padded(self.members, segments)
             others, counted = _padded(reach, segments)
-            similarity = self._shapes[members] @ self._shapes[others].transpose(0, 2, 1)
+            similarity = matmul(self._shapes[members], self._shapes[others].transpose(0, 2, 1))
             np.exp(similarity, out=similarity)
             similarity *= counted[:, None] & (members[..., None] != others[:, None])
             yield _Block(segments, members, real, others, similarity)
