@@ -23,6 +23,7 @@ class Cras(Classifier):
     ID = METHOD = "cras"
     TITLE = "Superpixel affinity scores (CRAS)"
     TAGS = "slic, superpixel, majority vote, supervised, classification, spectral-spatial, Chen"
+    NEEDS = ("skimage",)
     HELP = (
         "Classifies each pixel by its spectrum, cuts the image into small superpixels, and lets "
         "the pixels of the surrounding superpixels vote on each label. Training pixels count "

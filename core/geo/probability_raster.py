@@ -55,7 +55,8 @@ class ProbabilityRaster:
         tiles = survey(_Totals(self, context), min(_CHECKED_VALUES // count, 65_536))
         if not tiles:
             raise InputError(
-                f"'{self.raster.name}' has no pixel with data: check its nodata value."
+                f"'{self.raster.name}' has no value above 0: check its nodata value, and give "
+                "probabilities rather than their logarithms."
             )
         totals = np.concatenate([tile.spectra[tile.valid] for tile in tiles])
         usual = float(np.median(totals))

@@ -27,7 +27,7 @@ from ..methods.cras import CrasMethod
 from ..methods.erw import ErwMethod
 from ..methods.staged import Refiner
 from ..samples import Samples
-from ..scene import Tile
+from ..scene import Tile, survey
 from ..spatial.cropped import Cropped
 from ..window import Window
 from .mapping import claim_maps, write_maps
@@ -38,6 +38,7 @@ from .run import Result
 PriorReader = Callable[[Window], tuple[np.ndarray, np.ndarray]]
 
 _GRID_TOLERANCE = 0.1  # pixels
+_SURVEY_PIXELS = 1024
 
 
 def refine(
@@ -71,11 +72,16 @@ def refine(
                 features, grid, lambda part: scene.read(part).valid, context.step(0, 0.03)
             )
         legend, read = _open_priors(source, labelled, context.step(0.03, 0.08))
+        mapped = _MappedScene(image, window, read)
+        if not survey(mapped, _SURVEY_PIXELS):
+            raise InputError(
+                f"'{source.raster.name}' has classes only where '{image.raster.name}' has no data: "
+                "choose the image that it was made from, and check both nodata values."
+            )
         anchors = _anchors(legend, labelled, context)
         if labelled and isinstance(method, CrasMethod) and method.votes:
             context.warn("Voting does not use the training features.")
         model = _Refining(method.refiner(scene, context), scene.band_count, len(legend))
-        mapped = _MappedScene(image, window, read)
         write_maps(mapped, model, anchors, grid, legend, files, context.step(0.1, 1))
         context.check()
     return Result(Path(output), dict(zip(legend.codes, legend.names)))

@@ -129,8 +129,27 @@ def test_what_is_no_classification_is_refused(toy, refined):
         refined(np.full((40, 48), 0.5, np.float32))
     with pytest.raises(InputError, match="no pixel with data"):
         refined(np.zeros((40, 48), np.uint8), [Band(nodata=0)])
-    with pytest.raises(InputError, match="no pixel with data"):
-        refined(np.zeros((40, 48, 3), np.float32))
+    for value in 0, np.log(1 / 3):
+        with pytest.raises(InputError, match=r"no value above 0.*logarithms"):
+            refined(np.full((40, 48, 3), value, np.float32))
+
+
+def test_a_map_must_share_a_pixel_with_the_image(toy, tmp_path):
+    spectra, codes = toy.spectra.astype(np.float32), toy.truth.astype(np.uint8)
+    spectra[:35], codes[35:] = np.nan, 0
+    image = save_raster(tmp_path / "image.tif", spectra, None, [Band()] * spectra.shape[2])
+
+    def refine_codes():
+        source = save_raster(tmp_path / "other.tif", codes, None, [Band(nodata=0)])
+        with running() as context:
+            refine(image, source, tmp_path / "map.tif", context, method=ErwMethod())
+
+    with pytest.raises(InputError, match=r"only where 'image\.tif' has no data"):
+        refine_codes()
+    assert not (tmp_path / "map.tif").exists()
+    codes[-1, -1] = 3
+    refine_codes()
+    assert np.count_nonzero(read_raster(tmp_path / "map.tif")[0]) == 1
 
 
 def test_the_classification_is_never_overwritten(toy, speckled, tmp_path):

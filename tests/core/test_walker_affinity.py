@@ -7,9 +7,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
+from spectralspatial.core.context import Context
+from spectralspatial.core.methods.cras import Combiner, CrasMethod
+from spectralspatial.core.samples import Samples
+from spectralspatial.core.scene import ArrayScene
 from spectralspatial.core.spatial import affinity
 from spectralspatial.core.spatial.slic import cut_large, slic_superpixels
 from spectralspatial.core.spatial.walker import random_walk
+from spectralspatial.core.window import whole
 
 seeds, sides = st.integers(0, 2**16), st.integers(1, 7)
 CLASSES, INSIDE, OUTSIDE = 3, 800, 50
@@ -114,6 +119,40 @@ def test_affinity_scores_follow_equations_1_to_4(seed):
             expected = [slow.equation_4(i, m, neighbours_of(matrix, m)) for i in members]
             assert found[members] == pytest.approx(np.array(expected), abs=1e-5)
         assert not found[slow.grid.ravel() < 0].any()
+
+
+@pytest.mark.parametrize(("variant", "iterations"), [("cras1", 1), ("cras1", 2), ("cras2", 1)])
+def test_the_rounds_follow_algorithm_1_and_section_3_4(variant, iterations):
+    slow = Literal(1)
+    valid = slow.grid >= 0
+    # Speckle, and a training pixel of another class whose neighbourhood cannot become unanimous.
+    first = np.where(np.arange(64) % 5, 0, slow.votes.labels)
+    trained, given = np.array([slow.members[0][0], slow.members[0][-1]]), np.array([0, 1])
+
+    class Presegmented(Combiner):
+        def segment(self, tile):
+            return slow.grid
+
+    found = Presegmented(CrasMethod(variant, iterations=iterations), None, 1).refine(
+        ArrayScene(slow.spectra, valid).read(whole((8, 8))),
+        np.eye(CLASSES)[first].reshape(8, 8, -1),
+        Samples(trained // 8, trained % 8, given, trained, CLASSES),
+        Context(),
+    )
+
+    first[trained] = given
+    slow.votes, scores = affinity.Votes(first, np.isin(range(64), trained)), np.zeros((64, CLASSES))
+    for expanding in [False, True] if variant == "cras2" else [False] * iterations:
+        around = [slow.expanded(m)[0] if expanding else n for m, n in enumerate(slow.natural)]
+        for m, members in enumerate(slow.members):
+            scores[members] = [slow.equation_4(i, m, around[m]) for i in members]
+        scores[trained] = np.eye(CLASSES)[given]
+        labels, known = scores.argmax(1), slow.votes.known.copy()
+        for m, members in enumerate(slow.members):
+            known[members] |= len(set(labels[np.isin(slow.grid.ravel(), [m, *around[m]])])) == 1
+        slow.votes = affinity.Votes(labels, known)
+    assert len(trained) < known.sum() < valid.sum()
+    assert found.reshape(64, -1) == pytest.approx(scores, abs=1e-5)
 
 
 def test_a_neighbourhood_is_unanimous_only_if_every_pixel_agrees():
