@@ -6,7 +6,7 @@ import numpy as np
 
 from ..context import Context
 from .machine import Machine, vote
-from .svm import Settings, _train, fit_svm, tune_svm
+from .svm import Settings, fit_svm, train_duels, tune_svm
 from .tuning import (
     mean_squared_distance,
     polygon_folds,
@@ -42,7 +42,8 @@ class Learner:
         self.spectra = np.concatenate([self.spectra, spectra])
         self.labels = np.concatenate([self.labels, labels])
         self.groups = np.concatenate([self.groups, self.groups.max() + 1 + np.arange(len(labels))])
-        self.settings = retune(self.spectra, self.labels, self.groups, self.settings, context)
+        data = self.spectra, self.labels, self.groups
+        self.settings = retune(*data, self.settings, context.step(0, 0.7))
         self.machine = self._train(context)
 
     def _train(self, context: Context) -> Machine:
@@ -68,17 +69,19 @@ def retune(
         for fold in range(folds.max() + 1):
             context.check()
             held = folds == fold
-            support, duels = _train(
-                kernel[~held][:, ~held], labels[~held], C=settings.cost, kernel="precomputed"
+            rows = kernel[~held]
+            support, duels = train_duels(
+                rows.compress(~held, 1), labels[~held], C=settings.cost, kernel="precomputed"
             )
-            margins = duels(kernel[~held][support][:, held].astype(np.float32))
+            margins = duels(rows[support][:, held].astype(np.float32))
             right[held] = vote(margins) == labels[held]
         return right
 
-    standing = hits(last)
+    rivals = _neighbours(last)
+    standing, *others = context.map(hits, [last, *rivals], item_bytes=4 * distances.nbytes)
     best, best_gain = last, -1
-    for settings in _neighbours(last):
-        changes = hits(settings) - standing
+    for settings, right in zip(rivals, others):
+        changes = right - standing
         # A gain within one standard error is luck. But the whole set crowds the boundaries more
         # than the pixels tried here do, so a higher C need only do no harm.
         needed = -1 if settings.cost > last.cost else np.count_nonzero(changes) ** 0.5

@@ -162,7 +162,7 @@ def fit_svm(
     cache = min(max(context.memory // MEGABYTE // 4, 1), 100)
 
     def train(cost: float) -> tuple[np.ndarray, Duels]:
-        return _train(features, labels, C=cost, gamma=gamma, cache_size=cache)
+        return train_duels(features, labels, C=cost, gamma=gamma, cache_size=cache)
 
     # On another thread, so that a cancel need not wait for LIBSVM.
     [(support, duels)] = context.step(0.7, 1).map(train, [settings.cost])
@@ -198,7 +198,7 @@ def tune_svm(
         for tested in held:
             context.check()
             kept = np.setdiff1d(np.arange(len(labels)), tested)
-            support, duels = _train(
+            support, duels = train_duels(
                 kernel[np.ix_(kept, kept)], labels[kept], C=cost, kernel="precomputed"
             )
             margins.append(duels(kernel[np.ix_(kept[support], tested)]))
@@ -228,7 +228,9 @@ def _best_slope(margins: np.ndarray, truth: np.ndarray) -> float:
     return float(_SLOPES[np.argmin(losses)])
 
 
-def _train(inputs: np.ndarray, labels: np.ndarray, **options: object) -> tuple[np.ndarray, Duels]:
+def train_duels(
+    inputs: np.ndarray, labels: np.ndarray, **options: object
+) -> tuple[np.ndarray, Duels]:
     """The indices of the support vectors, and their weights."""
     svc = require("sklearn.svm").SVC
     present = len(np.unique(labels))

@@ -9,7 +9,7 @@ from spectralspatial.core.context import MEGABYTE, Context, Relay
 from spectralspatial.core.errors import CancelledError, InputError
 from spectralspatial.core.jobs.tiles import score_window, tile_bytes
 from spectralspatial.core.methods.selflearning import SelfLearningMethod, within_class_variance
-from spectralspatial.core.methods.selflearning_learner import retune
+from spectralspatial.core.methods.selflearning_learner import Learner, retune
 from spectralspatial.core.methods.selflearning_objects import Segmenter, gather_pool
 from spectralspatial.core.methods.selflearning_queries import STRATEGIES, near_support, query
 from spectralspatial.core.methods.svm import Settings, fit_svm
@@ -98,6 +98,22 @@ def test_queries_match_their_literal_definitions(candidates, strategy):
     assert set(query(strategy, machine, pool, labels, 12, Context())) == set(expected)
 
 
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_a_round_adds_the_least_certain_of_the_agreeing_and_near_pixels(strategy):
+    pair, context = fields(), Context()
+    plain = SelfLearningMethod(iterations=0).fit(pair, TRAINING, context)
+    pool = gather_pool(plain.segmenter, TRAINING, 10_000, context)
+    spectra = pair.hs.spectra[pool.rows, pool.cols]
+    labels = plain.machine.labels(spectra)
+    found = np.flatnonzero(labels == pool.labels)
+    found = found[near_support(plain.machine, spectra[found], labels[found], 40, context)]
+    chosen = query(strategy, plain.machine, spectra[found], labels[found], 30, context)
+    expected = pool.take(found[chosen])
+    method = SelfLearningMethod(strategy, batch=30, iterations=1, keep=40)
+    taught = method.fit(pair, TRAINING, context).taught
+    assert set(zip(taught.rows, taught.cols)) == set(zip(expected.rows, expected.cols))
+
+
 def test_the_distance_filter_matches_equations_7_to_9(candidates):
     machine, pool, labels, features, svc, owners = candidates
     nearest = np.array(
@@ -128,6 +144,11 @@ def test_retuning_narrows_a_kernel_that_is_too_wide():
     points = np.random.default_rng(0).uniform(0, 3, (300, 2)).astype(np.float32)
     labels = points.astype(int).sum(1) % 2
     assert retune(points, labels, np.arange(300), Settings(100, 1), Context()).width == 4
+
+    learner = Learner(points[:20], labels[:20], np.arange(20), 2, Context())
+    learner.settings = Settings(100, 1)
+    learner.learn(points[20:], labels[20:], Context(threads=2))
+    assert learner.machine.kernel.gamma == 4 / 4  # the width over the mean squared distance
 
 
 @pytest.mark.parametrize("side", [20, 64])
