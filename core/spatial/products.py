@@ -49,37 +49,44 @@ def matmul(first: np.ndarray, second: np.ndarray, out: np.ndarray | None = None)
         raise ValueError(f"out has the shape {out.shape}, not {shape}")
     if stack:
         first, second = (np.broadcast_to(part, stack + part.shape[-2:]) for part in (first, second))
-    for index in np.ndindex(*stack):
-        _multiply(first[index], second[index], out[index], dtype)
+    if not stack:
+        _multiply(first[None], second[None], out[None], dtype)
+    elif out.size:
+        for index in np.ndindex(*stack[:-1]):
+            _multiply(first[index], second[index], out[index], dtype)
     return out
 
 
 def _multiply(first: np.ndarray, second: np.ndarray, out: np.ndarray, dtype: np.dtype) -> None:
+    """For stacks with one axis. Their matrices share a layout, so the call is set up once."""
     direct = out.flags.writeable and _row_step(out, dtype)
     result = out if direct else np.empty(out.shape, dtype)
     # BLAS reads by columns, so it sees each matrix transposed and computes second' first'.
     (left, left_turn, left_step), (right, right_turn, right_step) = (
-        _operand(matrix, dtype) for matrix in (second, first)
+        _operand(matrices, dtype) for matrices in (second, first)
     )
-    sizes = (*out.shape[::-1], first.shape[1], left_step, right_step, _row_step(result, dtype))
+    sizes = (*out.shape[:0:-1], first.shape[2], left_step, right_step, _row_step(result, dtype))
     m, n, k, lda, ldb, ldc = (ctypes.byref(ctypes.c_int(size)) for size in sizes)
     gemm, one, zero = _GEMM[dtype]
     a, b, c = left.ctypes.data, right.ctypes.data, result.ctypes.data
-    gemm(left_turn, right_turn, m, n, k, one, a, lda, b, ldb, zero, c, ldc)
+    for _ in range(len(out)):
+        gemm(left_turn, right_turn, m, n, k, one, a, lda, b, ldb, zero, c, ldc)
+        a, b, c = a + left.strides[0], b + right.strides[0], c + result.strides[0]
     if not direct:
         out[...] = result
 
 
-def _operand(matrix: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, bytes, int]:
-    """The matrix or a copy, whether BLAS must transpose it, and the step between its lines."""
-    for view, turn in (matrix, b"N"), (matrix.T, b"T"):
+def _operand(stack: np.ndarray, dtype: np.dtype) -> tuple[np.ndarray, bytes, int]:
+    """The stack or a copy, whether BLAS must transpose it, and the step between its lines."""
+    for view, turn in (stack, b"N"), (stack.swapaxes(1, 2), b"T"):
         if step := _row_step(view, dtype):
-            return matrix, turn, step
-    return np.array(matrix, dtype, order="C"), b"N", matrix.shape[1]
+            return stack, turn, step
+    copy = np.array(stack if stack.strides[0] else stack[:1], dtype, order="C")
+    return np.broadcast_to(copy, stack.shape), b"N", stack.shape[2]
 
 
-def _row_step(matrix: np.ndarray, dtype: np.dtype) -> int:
+def _row_step(stack: np.ndarray, dtype: np.dtype) -> int:
     """Elements from row to row, or 0 if BLAS cannot take the rows as they lie."""
-    step, rest = divmod(matrix.strides[0], dtype.itemsize)
-    plain = matrix.dtype == dtype and matrix.flags.aligned and matrix.strides[1] == dtype.itemsize
-    return step if plain and not rest and matrix.shape[1] <= step < 2**31 else 0
+    step, rest = divmod(stack.strides[1], dtype.itemsize)
+    plain = stack.dtype == dtype and stack.flags.aligned and stack.strides[2] == dtype.itemsize
+    return step if plain and not rest and stack.shape[2] <= step < 2**31 else 0
