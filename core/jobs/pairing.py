@@ -23,6 +23,7 @@ _MOST_PAN_BANDS = 4
 _LEAST_RATIO = 0.9  # PAN pixels across one HS pixel; a change of CRS may take 1 a little lower
 _POOR_RMSE = 0.5  # HS pixels
 _FEW_USED = 0.5
+_MOST_UNSUPPORTED = 0.1
 
 
 @dataclass(frozen=True)
@@ -140,6 +141,12 @@ def doubts(found: Registration) -> list[str]:
         notes.append(
             f"Only {found.used.mean():.0%} of the tie points match, as happens under clouds, on "
             "water or on changed ground: elsewhere the correction is an estimate."
+        )
+    elif found.unsupported > _MOST_UNSUPPORTED:
+        notes.append(
+            f"About {found.unsupported:.0%} of the overlap is far from any matching tie point, as "
+            "happens under clouds, on water, or where part of a mosaic has another offset: the "
+            "RMSE does not cover that part, so check the result there."
         )
     return notes
 

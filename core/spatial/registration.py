@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ..context import Context
 from ..errors import InputError, RegistrationError
@@ -29,6 +30,8 @@ _LARGEST_ERROR = 0.5  # pixels
 _GOOD_FIT = 0.3  # pixels
 _MOST_RIVALRY = 0.8
 _LEAST_AGREEMENT = 0.1
+_SURE_AGREEMENT = 0.8  # below it, a larger offset may be the true one
+_SAME_OFFSET = 3.0  # pixels
 _LEAST_EVIDENCE = 12  # unrelated pieces of real scenes reach about 10
 
 
@@ -43,6 +46,7 @@ class Registration:
     residuals: np.ndarray  # (points, 2): `offsets`, less the correction that the others predict
     correlations: np.ndarray  # (points,)
     used: np.ndarray  # (points,) bool: passed every filter
+    unsupported: float  # the share of the common ground that is far from every used tie point
     held_out: dict[str, float]  # the RMSE of each kind that there were enough tie points for
     chips: Chips
     mix: np.ndarray  # the weights of the components of `chips` that imitate the PAN
@@ -105,6 +109,8 @@ def register(
         raise _no_match(f"only {used.sum()} of {shown.sum()} tie points agree", max_shift)
     if _evidence(matcher.likeness(guide)[shown], matches.places[shown], side) < _LEAST_EVIDENCE:
         raise _no_match("the best one is no better than chance gives", max_shift)
+    if used.sum() < _SURE_AGREEMENT * shown.sum():
+        _look_further(chips, overlap, guide, matches.places[used], max_shift, context.step(1, 1))
 
     if transform not in (*fits, "automatic"):
         raise RegistrationError(
@@ -122,6 +128,7 @@ def register(
         residuals[shown],
         matches.correlations[shown],
         used[shown],
+        _unsupported(matches, used, side),
         {kind: float(np.sqrt(np.mean(fit.misses**2) * 2)) for kind, fit in fits.items()},
         chips,
         matcher.mix,
@@ -138,7 +145,7 @@ def check_settings(transform: str, max_shift: int) -> None:
 
 def _filter(matches: Matches, side: int, context: Context) -> tuple[np.ndarray, dict[str, Fit]]:
     """Keep the sure tie points that the others bear out, and fit every kind to them."""
-    places, offsets, errors, correlations, _ = matches
+    places, offsets, errors, correlations, *_ = matches
     used = (correlations >= _LEAST_CORRELATION) & (errors <= _LARGEST_ERROR)
     for attempt in range(4):
         if used.sum() < FEWEST_POINTS["shift"]:
@@ -156,6 +163,27 @@ def _working_fit(fits: dict[str, Fit]) -> Fit:
     """While no kind fits well, follow the closest: tie points on a bend are not outliers."""
     simple = simplest(fits)
     return simple if simple.error < _GOOD_FIT else min(fits.values(), key=lambda fit: fit.error)
+
+
+def _look_further(
+    chips: Chips, overlap: Window, found: Warp, places: np.ndarray, max_shift: int, context: Context
+) -> None:
+    """Refuse if an offset beyond `max_shift` fits better, as can happen on a grid of roads."""
+    reach = min(2 * max_shift, LARGEST_MAX_SHIFT)
+    if reach == max_shift:
+        return
+    moved = rough_alignment(chips, overlap, reach, context).warp.move(places)
+    offset, change = (np.abs(moved - other).max(1).mean() for other in (places, found.move(places)))
+    if offset > max_shift and change > _SAME_OFFSET:
+        raise _no_match(f"an offset of about {offset:.0f} HS pixels fits better", max_shift)
+
+
+def _unsupported(matches: Matches, used: np.ndarray, side: int) -> float:
+    """The share of the windows with data that neither are nor border on a used one."""
+    distances = cdist(matches.places, matches.places, "chebyshev")
+    spacing = np.median(np.partition(distances, 1, axis=1)[:, 1])
+    far = distances[:, used].min(1) > max(side, 1.5 * spacing)
+    return float(far[matches.covered].mean())
 
 
 def _evidence(likeness: np.ndarray, places: np.ndarray, side: int) -> float:

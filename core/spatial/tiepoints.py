@@ -33,7 +33,8 @@ class Matches(NamedTuple):
     offsets: np.ndarray  # (windows, 2): from there to where the PAN shows the same ground
     errors: np.ndarray  # the standard error of each offset
     correlations: np.ndarray  # of the band mix with the PAN
-    testable: np.ndarray  # both rasters have data and contrast here
+    covered: np.ndarray  # both rasters have data here
+    testable: np.ndarray  # and contrast too
 
 
 class Matcher:
@@ -75,8 +76,10 @@ class Matcher:
             trust = np.maximum(correlations, 0) ** 4
         # A window that has not come to rest is only as sure as its last move is small.
         errors = np.hypot(errors, np.hypot(*move.T))
-        testable = (usable.mean(1) >= 0.4) & pan[:, 0].any(1) & mixed.any(1)
-        return Matches(self._places, expected + moves, errors, correlations * testable, testable)
+        covered = usable.mean(1) >= 0.4
+        testable = covered & pan[:, 0].any(1) & mixed.any(1)
+        offsets = expected + moves
+        return Matches(self._places, offsets, errors, correlations * testable, covered, testable)
 
     def likeness(self, correction: Warp) -> np.ndarray:
         """The correlation of the two textures in each window, as `correction` alone aligns them."""

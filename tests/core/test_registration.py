@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from misaligned import bent, hs_image, nested, pan_image, shifted, turned
 from spectralspatial.core.context import MEGABYTE, Context
 from spectralspatial.core.errors import InputError, RegistrationError
+from spectralspatial.core.jobs.pairing import doubts
 from spectralspatial.core.scene import ArrayScene, Tile
 from spectralspatial.core.spatial.corrections import fit_all
 from spectralspatial.core.spatial.registration import register
@@ -109,6 +110,25 @@ def test_a_repeating_pattern_is_refused(hs, period):
     pattern = np.tile(hs[: period[0], : period[1]], (6, 56, 1))[:48, :56]
     with pytest.raises(RegistrationError, match="several offsets"):
         match(pattern, pattern[..., 1], 1)
+
+
+def test_a_pattern_is_not_matched_one_block_off_when_the_offset_is_out_of_reach():
+    ground = hs_image((110, 110), shifted(0, 0))
+    ground += 1.1 * np.tile(hs_image((27, 27), shifted(0, 0), seed=1), (5, 5, 1))[:110, :110]
+    hs, pan = ground[24:104, 2:82], ground[:80, :80, 1]
+    with pytest.raises(RegistrationError, match="about 24 HS pixels fits better"):
+        match(hs, pan, 1)
+    assert error(match(hs, pan, 1, max_shift=30), shifted(24, 2)) < 0.1
+
+
+def test_a_part_without_tie_points_is_warned_of_unless_it_has_no_data(hs, pan):
+    mosaic = np.concatenate([hs[:, :34], hs_image(SHAPE, shifted(-5, -1.6))[:, 34:]], 1)
+    clouded, cut = pan.copy(), pan.copy()
+    clouded[:, 50:], cut[:, 50:] = pan.max(), np.nan
+    for found in (match(mosaic, pan), match(hs, clouded)):
+        assert found.rmse < 0.2
+        assert "far from any matching tie point" in doubts(found)[0]
+    assert doubts(match(hs, pan)) == doubts(match(hs, cut)) == []
 
 
 def test_flat_empty_and_tiny_rasters_are_refused_with_the_reason(hs, pan):
