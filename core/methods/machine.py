@@ -35,7 +35,8 @@ class RbfKernel:
         features[:, bands] = np.einsum("ij,ij->i", scaled, scaled)
         features[:, bands + 1] = 1
         kernel = matmul(self._expanded, features.T)
-        np.clip(kernel, -_EXPONENT_LIMIT, 0, out=kernel)
+        # Not np.clip, which takes three times as long in numpy 1.24.
+        np.minimum(np.maximum(kernel, -_EXPONENT_LIMIT, out=kernel), 0, out=kernel)
         return np.exp(kernel, out=kernel)
 
     @cached_property
