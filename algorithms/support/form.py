@@ -15,13 +15,13 @@ from qgis.core import (
     QgsProcessingParameterFileDestination,
     QgsProcessingParameterNumber,
     QgsProcessingParameterRasterDestination,
-    QgsProcessingParameterRasterLayer,
     QgsProcessingParameterString,
     QgsProcessingParameterVectorDestination,
 )
 from qgis.PyQt.QtCore import QCoreApplication
 
 from . import compat
+from .raster_parameter import RasterParameter
 
 HTML_FILES = "HTML files (*.html)"
 JSON_FILES = "JSON files (*.json)"
@@ -48,7 +48,7 @@ class Form:
         self.algorithm.addParameter(parameter)
 
     def raster(self, name: str, title: str, about: str, *, optional: bool = False) -> None:
-        self.add(QgsProcessingParameterRasterLayer(name, tr(title), optional=optional), about)
+        self.add(RasterParameter(name, tr(title), optional=optional), about)
 
     def features(self, name: str, title: str, about: str, *, optional: bool = False) -> None:
         kinds = [compat.POLYGONS, compat.POINTS]

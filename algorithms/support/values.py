@@ -26,6 +26,7 @@ from ...core.geo.features import Features, read_features
 from ...core.geo.raster import RasterSource
 from ...core.jobs.runtime import running
 from . import layers
+from .raster_parameter import is_bare_file
 from .styling import style_when_loaded
 
 Option = TypeVar("Option")
@@ -155,6 +156,8 @@ class Values:
             raise self._problems.pop(name)
 
     def _open_raster(self, name: str) -> RasterSource:
+        if is_bare_file(self.parameters[name], self.context):
+            return RasterSource(self.parameters[name])
         layer = self.algorithm.parameterAsRasterLayer(self.parameters, name, self.context)
         if layer is not None and layer.isValid():
             return layers.raster_source(layer)

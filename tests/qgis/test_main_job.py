@@ -38,6 +38,7 @@ def test_classify_beats_svm_from_the_command_line(qgis_process, data, tmp_path, 
     for name in ("hs.tif", "training.gpkg", "validation.gpkg"):
         shutil.copyfile(data / scene / name, tmp_path / name)
     assert accuracy("classify") > accuracy("svm") + 0.03
+    assert not (tmp_path / "hs.tif.aux.xml").exists()  # as QGIS leaves when it scans a raster
 
 
 def test_potsdam_as_it_is(run, log, data, tmp_path):
