@@ -16,7 +16,7 @@ from ..scene import Scene
 from .default_choices import choose_level, choose_power, strengths
 from .default_metric import weigh
 from .default_model import DefaultModel, restore
-from .default_regression import regress
+from .default_regression import choose_ridge, regress
 from .default_survey import design
 from .default_training import read_training
 
@@ -43,7 +43,8 @@ class DefaultMethod:
         context.progress(0.1)
         training = read_training(scene, describer, samples, context.step(0.1, 0.7))
         weighing = weigh(training, blocks, context)
-        regression = regress(training, weighing, context)
+        ridge = choose_ridge(training)
+        regression = regress(training, weighing, ridge, context)
         context.progress(0.8)
         shares: Counter[str] = Counter()
         for block, share in zip(blocks, weighing.shares):
@@ -53,6 +54,6 @@ class DefaultMethod:
         level = choose_level(training, regression) if self.smoothing is None else self.smoothing
         source = "chosen from the scene" if self.smoothing is None else "as set"
         context.info(f"Smoothing: {level:g} on a scale of 0 to {MOST_SMOOTHING:g}, {source}.")
-        power = choose_power(training, weighing, context)
+        power = choose_power(training, weighing, ridge, regression, context)
         context.progress(1)
         return DefaultModel(describer, regression, level, *strengths(level), power)

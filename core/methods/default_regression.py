@@ -18,9 +18,11 @@ ABSENT = -100.0  # the score of a class that had no training pixel
 _LANDMARKS = 192, 384  # at least and at most
 _LANDMARKS_PER_POLYGON = 6
 _GROWTH_ROUNDS = 3
-_RIDGE = 0.1
+# A few polygons show little of how their classes vary, so the fit follows them less closely.
+_FEW_POLYGONS, _ENOUGH_POLYGONS = 12, 24
+_FIRM_RIDGE, _USUAL_RIDGE = 2.0, 0.1
 _COPIES = 0.7  # a polygon of n pixels counts as n ** (1 - this)
-_BALANCE = 0.5  # and so does a class, with this
+_BALANCE = 0.5  # a class whose polygons count as n in all counts as n ** (1 - this)
 # Rounds off the distance at zero, where the root would magnify float32's rounding errors.
 _ROUNDING = 1e-3
 
@@ -51,8 +53,15 @@ class Regression:
         return np.hstack([-2 * self.landmarks, np.ones_like(squares), squares]).astype(np.float32)
 
 
+def choose_ridge(training: Training) -> float:
+    """The regression's penalty, which falls geometrically as the polygons grow in number."""
+    count = len(np.unique(training.groups))
+    firmness = np.interp(count, (_FEW_POLYGONS, _ENOUGH_POLYGONS), (1, 0))
+    return float(_USUAL_RIDGE * (_FIRM_RIDGE / _USUAL_RIDGE) ** firmness)
+
+
 def regress(
-    training: Training, weighing: Weighing, context: Context, *, rough: bool = False
+    training: Training, weighing: Weighing, ridge: float, context: Context, *, rough: bool = False
 ) -> Regression:
     """Kernel ridge regression with minus the distance as the kernel, which has no width to tune.
 
@@ -64,8 +73,9 @@ def regress(
     _, groups, sizes = np.unique(training.groups, return_inverse=True, return_counts=True)
     counts = np.bincount(training.labels, minlength=training.class_count)
     targets = np.eye(training.class_count)[training.labels]
-    commonness = counts[training.labels] / counts[counts > 0].mean()
-    trust = sizes[groups] ** -_COPIES * commonness**-_BALANCE
+    trust = sizes[groups] ** -_COPIES
+    totals = np.bincount(training.labels, trust)
+    trust *= (totals[training.labels] / totals[totals > 0].mean()) ** -_BALANCE
     wanted = int(np.clip(_LANDMARKS_PER_POLYGON * len(sizes), *_LANDMARKS))
     wanted = max(wanted, 4 * int((counts > 0).sum()))
     chosen = np.arange(len(points))
@@ -77,11 +87,12 @@ def regress(
         for rounds in range(0 if rough else _GROWTH_ROUNDS, 0, -1):
             context.check()
             distances = _distances(points, points[chosen])
-            weights, bias = _solve(distances, chosen, targets, trust)
+            weights, bias = _solve(distances, chosen, targets, trust, ridge)
             errors = ((matmul(distances, weights) + bias - targets) ** 2).sum(1) * luck
             errors[chosen] = -1
             chosen = np.append(chosen, np.argsort(-errors)[: (wanted - len(chosen)) // rounds])
-    weights, bias = _solve(_distances(points, points[chosen]), chosen, targets, trust)
+    distances = _distances(points, points[chosen])
+    weights, bias = _solve(distances, chosen, targets, trust, ridge)
     bias[counts == 0] = ABSENT
     arrays = weighing.centre, metric, points[chosen], weights, bias
     return Regression(*(np.ascontiguousarray(array, np.float32) for array in arrays))
@@ -94,7 +105,7 @@ def _distances(points: np.ndarray, landmarks: np.ndarray) -> np.ndarray:
 
 
 def _solve(
-    distances: np.ndarray, chosen: np.ndarray, targets: np.ndarray, trust: np.ndarray
+    distances: np.ndarray, chosen: np.ndarray, targets: np.ndarray, trust: np.ndarray, ridge: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Weights and bias. The kernel is positive only on weights that sum to 0, so it is centred."""
     basis = distances - distances.mean(1, keepdims=True)
@@ -102,7 +113,7 @@ def _solve(
     penalty = basis[chosen].mean(0) - basis[chosen]
     root = np.sqrt(trust)[:, None]
     basis = (basis - usual) * root
-    system = matmul(basis.T, basis) + _RIDGE * penalty
+    system = matmul(basis.T, basis) + ridge * penalty
     system += 1 / len(chosen) + 1e-6 * np.eye(len(chosen))
     weights = linalg.cho_solve(linalg.cho_factor(system), matmul(basis.T, (targets - base) * root))
     weights -= weights.mean(0)

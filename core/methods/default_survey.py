@@ -18,17 +18,17 @@ from ..spatial.smoothing import Links, contrasts
 from .default_features import Describer
 from .default_pan import PAN_FEATURES, Sharpener
 
-_QUIET_COUNT = 20
+_QUIET_COUNT = 20  # noise-whitened components
 _PRINCIPAL_COUNT = 10
 _EDGE_COUNTS = 12, 8  # leading components of either kind that define edges
-_ROUGH_COUNT = 4
-_SIGNAL_LAG = 16
-_NOISE_SHRINKAGE = 0.04
+_ROUGH_COUNT = 4  # leading components of either kind whose roughness is the texture
+_SIGNAL_LAG = 16  # pixels; differences at this distance count as signal
+_NOISE_SHRINKAGE = 0.04  # of each band's noise, added as if it were independent
 _EDGE_SHARPNESS = 2.0  # neighbours with the median contrast are tied by exp(-this)
-_FINE = (0.75,)
+_FINE = (0.75,)  # the smoother's strength in each round
 _BROAD = (800.0, 200.0)
 _BLACK_BELOW = 0.7  # standard deviations under a band's darkest values
-_PAN_EDGE = 0.5
+_PAN_EDGE = 0.5  # the PAN's weight in an edge, where a leading component has 1
 _PAN_FINE = (6.0,)
 _PAN_TEXTURE = (80.0, 20.0)
 _PAN_BROAD = 3500.0  # the most strength of the broad smoothing, counted in PAN pixels

@@ -20,6 +20,7 @@ LAG = 4  # pixels between the two members of a background pair
 _MOST_PIXELS = 2400
 _LEAST_PER_CLASS = 8
 _READ_PIXELS = 1_200_000  # a larger training set is cut down to about this much reading
+_CELL = 64  # pixels across the squares that it is cut down to
 _LARGE_POLYGON = 64  # pixels across
 _BACKGROUND_PAIRS = 4000
 _SIDES = 512, 256, 128, 64, 32
@@ -103,9 +104,8 @@ def _concentrate(
     """The samples in some random cells, so that a large scene is not read twice."""
     if shape[0] * shape[1] <= _READ_PIXELS:
         return samples
-    side = 64
-    across = shape[1] // side + 1
-    cells = (samples.rows // side).astype(np.int64) * across + samples.cols // side
+    across = shape[1] // _CELL + 1
+    cells = (samples.rows // _CELL).astype(np.int64) * across + samples.cols // _CELL
     keys, inverse, counts = np.unique(
         cells * samples.class_count + samples.labels, return_inverse=True, return_counts=True
     )
@@ -113,7 +113,7 @@ def _concentrate(
     turns = np.random.default_rng(seed).permutation(len(used))[cell_of]
     labels = keys % samples.class_count
     present = np.unique(labels)
-    places = max(_READ_PIXELS // (side + 2 * margin) ** 2 * 2 // len(present), 8)
+    places = max(_READ_PIXELS // (_CELL + 2 * margin) ** 2 * 2 // len(present), 8)
     kept = np.zeros(len(keys), bool)
     for label in present:
         own = np.flatnonzero(labels == label)

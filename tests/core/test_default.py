@@ -15,6 +15,8 @@ from spectralspatial.core.context import MEGABYTE, Context, Relay
 from spectralspatial.core.errors import CancelledError, InputError
 from spectralspatial.core.jobs.tiles import score_tiles, tile_bytes
 from spectralspatial.core.methods.default import DefaultMethod, restore
+from spectralspatial.core.methods.default_regression import choose_ridge
+from spectralspatial.core.methods.default_training import Training
 from spectralspatial.core.pair import Pair
 from spectralspatial.core.samples import Samples
 from spectralspatial.core.scene import ArrayScene, Tile
@@ -93,7 +95,14 @@ def test_it_beats_a_pixel_svm_and_keeps_thin_classes(reference, noise, gain, pro
     peer = recalls(svm.predict(spectra.reshape(reference.size, -1)).reshape(96, 96), reference)
     found = recalls(mapped(ArrayScene(spectra), training), reference)
     assert found.mean() >= peer.mean() + gain
-    assert found.min() >= min(peer.min() - 0.03, 0.75)
+    assert found.min() >= 0.75
+
+
+def test_a_line_one_pixel_wide_survives_level_4_and_not_level_10(case):
+    scene, training, _ = case
+    kept, erased = (recalls(mapped(scene, training, level), roads())[-1] for level in (4, 10))
+    assert kept > 0.8
+    assert erased < 0.2
 
 
 def test_it_smooths_fields_more_than_specks_and_the_logged_level_gives_the_same_map():
@@ -122,8 +131,9 @@ def test_a_level_off_the_scale_is_refused(level):
         DefaultMethod(level)
 
 
-@pytest.mark.parametrize(("smoothing", "tolerance"), [(0, 0.08), (None, 0.15)])
-def test_confidence_tells_how_often_the_map_is_right(smoothing, tolerance):
+@pytest.mark.parametrize(("smoothing", "too_low"), [(0, 0.05), (None, 0.15)])
+def test_confidence_tells_how_often_the_map_is_right(smoothing, too_low):
+    """Calibration does not see the pixels that smoothing puts right, so it may then run low."""
     reference = specks()
     scene = ArrayScene(paint(reference, 2))
     scores = scores_of(fit(scene, protocols.split(reference, "60px", 0)[0], smoothing), scene)
@@ -131,7 +141,23 @@ def test_confidence_tells_how_often_the_map_is_right(smoothing, tolerance):
     quarters = np.split(confidence.argsort(), 4)
     accuracy = [right[quarter].mean() for quarter in quarters]
     assert (np.diff(accuracy) > 0).all()
-    assert accuracy == pytest.approx([confidence[part].mean() for part in quarters], abs=tolerance)
+    excess = np.array([confidence[quarter].mean() for quarter in quarters]) - accuracy
+    assert excess.min() > -too_low
+    assert excess.max() < 0.05
+
+
+def test_one_polygon_a_class_is_enough_to_be_sure_of_a_clear_scene():
+    scene, training = ArrayScene(paint(fields(), 0.3)), protocols.split(fields(), "patches", 0)[0]
+    scores = scores_of(fit(scene, training.take(training.groups % 2 == 0)), scene)
+    assert (scores.argmax(-1) == fields() - 1).mean() > 0.99
+    assert scores.max(-1).mean() > 0.97
+
+
+def test_the_ridge_eases_with_more_polygons_and_not_with_more_pixels():
+    def ridge(polygons, pixels):
+        return choose_ridge(Training(None, None, np.arange(polygons).repeat(pixels), 2, None))
+
+    assert ridge(2, 1) == ridge(12, 100) > ridge(18, 1) > ridge(24, 1) == ridge(500, 1)
 
 
 def test_a_pan_brings_back_what_is_thinner_than_an_hs_pixel(pan_case):
