@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 ROOT = Path(__file__).resolve().parents[1]
-_PATIENCE = 300  # seconds for one step
+_PATIENCE = 90  # seconds for one step
 _SETTINGS = """[PythonPlugins]
 spectralspatial=true
 processing=true
@@ -54,7 +54,7 @@ def run(script: Path, folder: Path) -> subprocess.CompletedProcess[str]:
         screen = ["xvfb-run", "--auto-servernum", "--server-args=-screen 0 1400x900x24"]
         qgis = ["qgis", "--nologo", "--noversioncheck", "--profiles-path", name, "--code", script]
         return subprocess.run(
-            [*screen, "timeout", str(3 * _PATIENCE), *qgis],
+            [*screen, "timeout", str(10 * _PATIENCE), *qgis],
             cwd=folder,
             env=environment,
             capture_output=True,

@@ -5,6 +5,7 @@ import json
 import subprocess
 
 import numpy as np
+import pytest
 from raster_forms import save_zip
 from spectralspatial.core.geo.backend import backend
 from spectralspatial.core.geo.crs import convert
@@ -114,6 +115,8 @@ def shapefile_in(folder, toy, case):
 
 @form("KML", "GML", "FlatGeobuf")
 def other_format(folder, toy, driver):
+    if driver == "KML" and b"LIBKML" not in subprocess.check_output(["ogrinfo", "--formats"]):
+        pytest.skip("this GDAL was built without LIBKML, and reads only a placemark's name")
     suffix = {"FlatGeobuf": "fgb"}.get(driver, driver.lower())
     return ogr2ogr(toy.training, folder / f"training.{suffix}", f"-f {driver}")
 

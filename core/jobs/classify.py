@@ -22,7 +22,7 @@ _OTHER_FORMATS = (*RASTER, *VECTOR, *HTML, *JSON, ".qml", ".xml", ".ovr", ".msk"
 
 def classify(request: Request, context: Context) -> Result:
     method = make_method(request.method, **request.settings)
-    _check(request)
+    _check_abilities(request)
     features = read_features(request.training, request.class_field)
     held_out = (
         read_features(request.validation, request.class_field) if request.validation else None
@@ -41,6 +41,7 @@ def classify(request: Request, context: Context) -> Result:
             for extra in (Extra(request.output_model, (), save_model), *request.extras)
             if extra.path
         ]
+        _check_model_name(request)
         cluster = stack.enter_context(connect(request.scheduler, context))
 
         cross_validates = held_out is None and bool(report or metrics)
@@ -66,7 +67,7 @@ def classify(request: Request, context: Context) -> Result:
     return Result(Path(request.output), dict(zip(legend.codes, legend.names)), *accuracy or ())
 
 
-def _check(request: Request) -> None:
+def _check_abilities(request: Request) -> None:
     entry = METHODS[request.method]
     if request.pan and not entry.takes_pan:
         able = " or ".join(name for name, other in METHODS.items() if other.takes_pan)
@@ -74,6 +75,9 @@ def _check(request: Request) -> None:
     if request.output_model and not entry.saves:
         able = " or ".join(name for name, other in METHODS.items() if other.saves)
         raise InputError(f"The method '{request.method}' cannot save a model: choose {able}.")
+
+
+def _check_model_name(request: Request) -> None:
     if str(request.output_model).lower().endswith(_OTHER_FORMATS):
         raise OutputError(
             f"The model '{request.output_model}' cannot be written in that format: end its name "

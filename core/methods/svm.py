@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -228,6 +228,16 @@ def _best_slope(margins: np.ndarray, truth: np.ndarray) -> float:
     return float(_SLOPES[np.argmin(losses)])
 
 
+class _NoSeed(np.random.RandomState):
+    """Hands LIBSVM a negative seed, so that it skips seeding, which only its probabilities need.
+
+    In Debian's QGIS 3.44, its `set_seed` binds to minizip's function of that name and crashes.
+    """
+
+    def randint(self, *_: Any, **__: Any) -> Any:
+        return -1
+
+
 def train_duels(
     inputs: np.ndarray, labels: np.ndarray, **options: object
 ) -> tuple[np.ndarray, Duels]:
@@ -237,7 +247,7 @@ def train_duels(
     offsets = np.zeros((present, present), np.float32)
     if present == 1:
         return np.zeros(1, int), Duels(np.ones(1, int), np.zeros((1, 1), np.float32), offsets)
-    fitted = svc(random_state=0, **options).fit(inputs, labels)
+    fitted = svc(random_state=_NoSeed(0), **options).fit(inputs, labels)
     # LIBSVM lists each vector's rivals without its own class; scikit-learn flips a lone duel.
     own = np.repeat(np.arange(present), fitted.n_support_)
     weights = np.zeros((len(own), present), np.float32)

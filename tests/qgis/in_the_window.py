@@ -60,8 +60,9 @@ def batches(inputs):
             expected.append(HERE / f"{name}{row}{suffix}")
             cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column[output.name()])
             cell.setValue(str(expected[-1]))
+        button = dialog.cancelButton()
         dialog.runButton().click()
-        yield dialog.runButton().isEnabled
+        yield lambda cancel=button, last=expected[-1]: last.exists() and not cancel.isEnabled()
         for path in expected:
             check_output(path)
         dialog.close()
