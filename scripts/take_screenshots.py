@@ -48,7 +48,9 @@ def tutorial() -> window.Steps:
     yield window.press_run(dialog)
     dialog.close()
     iface.messageBar().clearWidgets()
-    main.findChild(QDockWidget, "ResultsDock").hide()
+    for dock in main.findChildren(QDockWidget):
+        if dock.windowTitle() == "Results Viewer":
+            dock.hide()
     for node in project.layerTreeRoot().findLayers():
         node.setExpanded(node.name() == "Classification")
         node.setItemVisibilityChecked(node.name() == "Classification")
