@@ -36,8 +36,7 @@ class Assess(Algorithm):
             "Places whose true class you know, in any CRS. They should not have trained the map.",
         )
         form.class_field("VALIDATION")
-        common.add_accuracy(form)
-        self.parameterDefinition("REPORT").setCreateByDefault(True)
+        common.add_accuracy(form, report_by_default=True)
         form.number_output("ADJUSTED_ACCURACY", "Area-adjusted overall accuracy (0 to 1)")
 
     def execute(self, values: Values, context: Context) -> dict[str, Any]:

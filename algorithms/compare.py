@@ -49,8 +49,8 @@ class Compare(Algorithm):
             "Comparison report",
             "A page that ranks the methods, with their times and their results for each class.",
             HTML_FILES,
+            by_default=True,
         )
-        self.parameterDefinition("REPORT").setCreateByDefault(True)
         form.file_output(
             "METRICS", "Comparison figures", "The report's figures, for scripts.", JSON_FILES
         )

@@ -44,7 +44,7 @@ class Sample(Algorithm):
     def declare(self, form: Form) -> None:
         form.add(
             QgsProcessingParameterFolderDestination("OUTPUT", tr("Folder")),
-            "Where to put the files. None that is already there is replaced.",
+            "Where to put the files. A file that is already there is never replaced.",
         )
         for name, (_, title, kind) in _LAYERS.items():
             self.addOutput(kind(name, tr(title)))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from .support import common
 from .support.classifier import Classifier
 from .support.form import Form
 
@@ -20,7 +21,7 @@ class Sdssc(Classifier):
         "Cuts the raster into entropy-rate superpixels, and gives each the class whose training "
         "spectra lie nearest to its own.\n\n"
         "Its maps have no speckle, and lose objects smaller than a superpixel. It suits fields "
-        "and other large, even areas. Estimating the number of superpixels needs scikit-image.\n\n"
+        "and other large, even areas. It needs scikit-image.\n\n"
         "Lu, Li, Fang, Bruzzone and Benediktsson 2016, doi:10.1109/TGRS.2016.2596260. The ridge "
         "is an addition to the paper."
     )
@@ -45,14 +46,7 @@ class Sdssc(Classifier):
             most=200,
             whole=True,
         )
-        form.number(
-            "RIDGE",
-            "Ridge",
-            "How far a set may be stretched beyond its own spectra: the lower, the further. It is "
-            "relative to the raster's noise. The lowest value gives the paper's distance.",
-            0.03,
-            least=1e-6,
-        )
+        common.add_ridge(form)
 
     def settings(self, values: Values) -> dict[str, Any]:
         return {

@@ -4,19 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import (
-    QgsFillSymbol,
-    QgsProcessingContext,
-    QgsProcessingFeedback,
-    QgsProcessingLayerPostProcessorInterface,
-    QgsSingleSymbolRenderer,
-    QgsVectorLayer,
-)
-from qgis.PyQt import sip
-
 from .support import common, compat
 from .support.algorithm import Algorithm
 from .support.form import Form
+from .support.styling import Outlines, style_when_loaded
 
 if TYPE_CHECKING:
     from ..core.context import Context
@@ -113,19 +104,5 @@ class Segment(Algorithm):
             polygons=polygons,
             bands=values.text("BANDS"),
         )
-        if values.context.willLoadLayerOnCompletion(polygons):
-            style = _Outlines()
-            values.context.layerToLoadOnCompletionDetails(polygons).setPostProcessor(style)
-            sip.transferto(style, style)  # the Python half must live as long as QGIS's does
+        style_when_loaded(polygons, values.context, Outlines)
         return {"SEGMENT_COUNT": count}
-
-
-class _Outlines(QgsProcessingLayerPostProcessorInterface):
-    """Filled polygons would hide the image that they are to be judged against."""
-
-    def postProcessLayer(
-        self, layer: QgsVectorLayer, context: QgsProcessingContext, feedback: QgsProcessingFeedback
-    ) -> None:
-        symbol = QgsFillSymbol.createSimple({"style": "no", "outline_color": "yellow"})
-        layer.setRenderer(QgsSingleSymbolRenderer(symbol))
-        layer.triggerRepaint()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from .support import common
 from .support.classifier import Classifier
 from .support.form import Form
 
@@ -43,14 +44,7 @@ class Ssd(Classifier):
             1.1,
             least=0.01,
         )
-        form.number(
-            "RIDGE",
-            "Ridge",
-            "How far a set may be stretched beyond its own spectra: the lower, the further. It is "
-            "relative to the raster's noise. The lowest value gives the paper's distance.",
-            0.03,
-            least=1e-6,
-        )
+        common.add_ridge(form)
         form.flag(
             "AVERAGE_TRAINING",
             "Average each training pixel with its similar neighbours",

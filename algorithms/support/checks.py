@@ -45,6 +45,8 @@ def _allowed(definition: Any) -> str:
         options = ", ".join(f"{n} ({option})" for n, option in enumerate(definition.options()))
         return tr("choose from {options}.").format(options=options)
     if definition.type() == "number":
-        top = f" to {definition.maximum():g}" if definition.maximum() < _NO_LIMIT else " up"
-        return tr("give a number from {range}.").format(range=f"{definition.minimum():g}{top}")
+        least, most = definition.minimum(), definition.maximum()
+        if most < _NO_LIMIT:
+            return tr("give a number from {least:g} to {most:g}.").format(least=least, most=most)
+        return tr("give a number from {least:g} up.").format(least=least)
     return definition.help()

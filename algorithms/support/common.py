@@ -48,11 +48,22 @@ def add_bands(form: Form) -> None:
     )
 
 
+def add_ridge(form: Form) -> None:
+    form.number(
+        "RIDGE",
+        "Ridge",
+        "How far a set may be stretched beyond its own spectra: the lower, the further. It is "
+        "relative to the raster's noise. The lowest value gives the paper's distance.",
+        0.03,
+        least=1e-6,
+    )
+
+
 def add_seed(form: Form) -> None:
     form.number(
         "SEED",
         "Random seed",
-        "The same input and seed always give the same result.",
+        "The same inputs, settings and seed give the same result.",
         0,
         least=0,
         whole=True,
@@ -103,13 +114,13 @@ def add_maps(form: Form) -> None:
     )
 
 
-def add_accuracy(form: Form, *, optional_report: bool = True) -> None:
+def add_accuracy(form: Form, *, report_by_default: bool = False) -> None:
     form.file_output(
         "REPORT",
         "Accuracy report",
         "A page with the confusion matrix, the accuracy and area of each class, and warnings.",
         HTML_FILES,
-        optional=optional_report,
+        by_default=report_by_default,
     )
     form.file_output(
         "METRICS", "Accuracy figures", "The report's figures, for scripts.", JSON_FILES

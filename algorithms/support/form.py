@@ -91,10 +91,8 @@ class Form:
         parameter = QgsProcessingParameterEnum(name, tr(title), list(map(tr, options)), False, 0)
         self.add(parameter, about, advanced=advanced)
 
-    def flag(
-        self, name: str, title: str, about: str, default: bool, *, advanced: bool = True
-    ) -> None:
-        self.add(QgsProcessingParameterBoolean(name, tr(title), default), about, advanced=advanced)
+    def flag(self, name: str, title: str, about: str, default: bool) -> None:
+        self.add(QgsProcessingParameterBoolean(name, tr(title), default), about, advanced=True)
 
     def text(self, name: str, title: str, about: str, *, advanced: bool = True) -> None:
         parameter = QgsProcessingParameterString(name, tr(title), optional=True)
@@ -112,10 +110,11 @@ class Form:
         self.add(kind(name, tr(title), geometry, None, optional, not optional), about)
 
     def file_output(
-        self, name: str, title: str, about: str, files: str, *, optional: bool = True
+        self, name: str, title: str, about: str, files: str, *, by_default: bool = False
     ) -> None:
+        """Always optional; `by_default` has the dialog ask for it."""
         kind = QgsProcessingParameterFileDestination
-        self.add(kind(name, tr(title), tr(files), None, optional, not optional), about)
+        self.add(kind(name, tr(title), tr(files), None, True, by_default), about)
 
     def number_output(self, name: str, title: str) -> None:
         self.algorithm.addOutput(QgsProcessingOutputNumber(name, tr(title)))

@@ -81,7 +81,7 @@ class Values:
 
     def running(self, feedback: QgsProcessingFeedback) -> AbstractContextManager[Context]:
         """The run's context, with those of SEED, MEMORY and THREADS that the algorithm has."""
-        names = [n for n in ("SEED", "MEMORY", "THREADS") if self.algorithm.parameterDefinition(n)]
+        names = [n for n in ("SEED", "MEMORY", "THREADS") if self._has(n)]
         return running(_Log(feedback), **{name.lower(): self.integer(name) for name in names})
 
     def raster(self, name: str) -> RasterSource:
@@ -114,9 +114,6 @@ class Values:
 
     def number(self, name: str) -> float:
         return self.algorithm.parameterAsDouble(self.parameters, name, self.context)
-
-    def optional_integer(self, name: str) -> int | None:
-        return self.integer(name) if self.given(name) else None
 
     def optional_number(self, name: str) -> float | None:
         return self.number(name) if self.given(name) else None
