@@ -15,21 +15,27 @@ IDS = sorted(
 )
 
 
+def save_pair(hs, pan):
+    """A 40 x 48 HS that is a few pixels off, and a PAN twice as sharp."""
+    fine = replace(utm_grid((80, 96)), transform=(500_000, 5, 0, 4_500_000, 0, -5))
+    return (
+        save_raster(hs, hs_image((40, 48), shifted(2.3, -1.6))),
+        save_raster(pan, pan_image(fine.shape, nested(2)), fine),
+    )
+
+
 def make_inputs(folder):
     """Text parameters by algorithm id, without outputs."""
     toy = make_toy(folder)
     classes, model = folder / "classes.tif", folder / "toy.ssmodel"
     classify_raster(toy.hs, toy.training, "class", classes, output_model=model)
-    fine = replace(utm_grid((80, 96)), transform=(500_000, 5, 0, 4_500_000, 0, -5))
+    off, pan = save_pair(folder / "off.tif", folder / "pan.tif")
     trained = {"INPUT": toy.hs, "TRAINING": toy.training, "CLASS_FIELD": "class"}
     inputs = {
         **dict.fromkeys(IDS, trained),
         "applymodel": {"INPUT": toy.hs, "MODEL": model},
         "assess": {"CLASSIFICATION": classes, "VALIDATION": toy.validation, "CLASS_FIELD": "class"},
-        "coregister": {
-            "INPUT": save_raster(folder / "off.tif", hs_image((40, 48), shifted(2.3, -1.6))),
-            "PAN": save_raster(folder / "pan.tif", pan_image(fine.shape, nested(2)), fine),
-        },
+        "coregister": {"INPUT": off, "PAN": pan},
         "refine": {"INPUT": toy.hs, "CLASSIFICATION": classes},
         "sample": {},
         "segment": {"INPUT": toy.hs},

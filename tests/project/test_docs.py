@@ -1,9 +1,18 @@
+import os
 import re
 import shutil
+import signal
+import subprocess
+import sys
 
 import checkout
+import numpy as np
 import pytest
+from dask_cluster import free_address
+from distributed import Client
 from doc_pages import PAGES, blocks
+from spectralspatial.core import classify_raster
+from toy import read_raster
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
@@ -13,6 +22,31 @@ def test_the_python_examples_run(page, sample, tmp_path, monkeypatch, capsys):
     for code in blocks(page, "python"):
         exec(code, {})  # noqa: S102
         assert capsys.readouterr().out
+
+
+def test_the_dask_commands_start_a_cluster_that_classifies(toy, tmp_path):
+    """As written, but for the port."""
+    address = free_address()
+    (commands,) = blocks(checkout.ROOT / "docs" / "large-scenes.md", "sh")
+    (tmp_path / "spectralspatial").symlink_to(checkout.ROOT)
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-m", *line.replace("8786", address.rpartition(":")[2]).split()],
+            cwd=tmp_path,
+            env={**os.environ, "PYTHONPATH": str(tmp_path)},
+            start_new_session=True,  # so that the worker's child process ends with it
+        )
+        for line in commands.splitlines()
+    ]
+    try:
+        with Client(address, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=120)
+        classify_raster(toy.hs, toy.training, "class", tmp_path / "map.tif", scheduler=address)
+    finally:
+        for process in processes:
+            os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+    assert np.mean(read_raster(tmp_path / "map.tif")[0] == toy.truth) > 0.95
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -57,7 +57,9 @@ def test_the_methods_and_their_settings():
         "default": "smoothing",
         "svm": "",
         "erw": "beta gamma classifier",
-        "cras": "variant classifier components size compactness inside_weight outside_weight iterations",
+        "cras": (
+            "variant classifier components size compactness inside_weight outside_weight iterations"
+        ),
         "ssd": "window similarity ridge average_training",
         "sdssc": "superpixels subset ridge",
         "selflearning": "strategy scale merge batch iterations keep tolerance pan_bands",

@@ -1,18 +1,12 @@
-from dataclasses import replace
-
 import pytest
-from misaligned import hs_image, nested, pan_image, shifted
+from every_algorithm import save_pair
 from qgis.core import QgsProcessingException, QgsRasterLayer, QgsVectorLayer
-from toy import save_raster, utm_grid
 
 
 @pytest.fixture
 def rasters(tmp_path):
-    grid = replace(utm_grid((80, 96)), transform=(500_000, 5, 0, 4_500_000, 0, -5))
-    return {
-        "INPUT": save_raster(tmp_path / "hs.tif", hs_image((40, 48), shifted(2.3, -1.6))),
-        "PAN": save_raster(tmp_path / "pan.tif", pan_image(grid.shape, nested(2)), grid),
-    }
+    hs, pan = save_pair(tmp_path / "hs.tif", tmp_path / "pan.tif")
+    return {"INPUT": hs, "PAN": pan}
 
 
 def test_every_output_loads(run, log, rasters):

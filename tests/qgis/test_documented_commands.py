@@ -1,12 +1,26 @@
 """The commands in the README and the manual, run as written."""
 
 import os
-import shutil
 import subprocess
 
 import checkout
-from doc_pages import blocks
-from toy import read_raster
+import pytest
+from doc_pages import PAGES, blocks
+from every_algorithm import check_output, save_pair
+from spectralspatial.core import classify_raster
+from toy import patches, read_raster, save_boxes, utm_grid
+
+COMMANDS = {
+    page.name: commands
+    for page in PAGES
+    if (commands := "".join(b for b in blocks(page, "sh") if b.startswith("qgis_process")))
+}
+WRITTEN = {
+    "accuracy.md": ["report.html"],
+    "hs-pan.md": ["map.tif", "aligned.tif", "points.gpkg", "report.html"],
+    "methods.md": ["clean.tif"],
+    "tutorial.md": ["sample", "map.tif", "report.html"],
+}
 
 
 def test_the_readmes_first_map_leaves_the_users_profile_alone(tmp_path):
@@ -21,15 +35,24 @@ def test_the_readmes_first_map_leaves_the_users_profile_alone(tmp_path):
     assert not list(home.rglob("*"))
 
 
-def test_the_tutorials_commands(tmp_path):
-    (tmp_path / "bin").mkdir()
-    wrapper = tmp_path / "bin" / "qgis_process"
-    wrapper.write_text(f'#!/bin/sh\nexec "{checkout.ROOT}/scripts/qgis-process" "$@"\n')
-    wrapper.chmod(0o755)
-    environment = {**os.environ, "PATH": f"{wrapper.parent}:{os.environ['PATH']}"}
-    (commands,) = blocks(checkout.ROOT / "docs" / "tutorial.md", "sh")
-    subprocess.run(
-        [shutil.which("bash"), "-ec", commands], cwd=tmp_path, env=environment, check=True
-    )
-    assert read_raster(tmp_path / "map.tif")[0].max() == 16
-    assert (tmp_path / "report.html").is_file()
+def lay_out_inputs(page, folder):
+    """The files that the page takes the reader to have."""
+    if page == "tutorial.md":
+        return
+    hs, _ = save_pair(folder / "hs.tif", folder / "pan.tif")
+    grid = utm_grid((40, 48))
+    training = save_boxes(folder / "training.gpkg", grid, *patches(grid.shape, (5, 13)))
+    if page == "accuracy.md":
+        classify_raster(hs, training, "class", folder / "map.tif")
+        save_boxes(folder / "points.gpkg", grid, *patches(grid.shape, (9,)))
+    if page == "methods.md":
+        classify_raster(hs, training, "class", folder / "otb.tif", smoothing=0)
+
+
+@pytest.mark.parametrize("page", sorted({*COMMANDS, *WRITTEN}))
+def test_the_qgis_process_commands(tmp_path, page):
+    lay_out_inputs(page, tmp_path)
+    alias = f'qgis_process() {{ "{checkout.ROOT}/scripts/qgis-process" "$@"; }}\n'
+    subprocess.run(["bash", "-ec", alias + COMMANDS[page]], cwd=tmp_path, check=True)
+    for name in WRITTEN[page]:
+        check_output(tmp_path / name)

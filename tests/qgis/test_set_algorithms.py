@@ -16,12 +16,7 @@ from qgis.PyQt.QtCore import Qt
 from spectralspatial.core.jobs.segment import Segmentation
 from spectralspatial.core.methods.sdssc import SdsscMethod
 from spectralspatial.core.methods.ssd import SsdMethod
-from toy import make_toy, read_raster
-
-
-@pytest.fixture(scope="module")
-def toy(tmp_path_factory):
-    return make_toy(tmp_path_factory.mktemp("toy"))
+from toy import read_raster
 
 
 @pytest.fixture
