@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import importlib
 import pkgutil
 from pathlib import Path
 
 from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
+from ..core.importing import import_own
 from .support.algorithm import ICONS, Algorithm, tr
 from .support.example_model import MODELS, ExampleModel
 
@@ -38,7 +38,7 @@ class Provider(QgsProcessingProvider):
     def loadAlgorithms(self) -> None:
         """Each module in this folder holds the algorithm whose id is the module's name."""
         for module in pkgutil.iter_modules([str(Path(__file__).parent)]):
-            for value in vars(importlib.import_module(f".{module.name}", __package__)).values():
+            for value in vars(import_own(f".{module.name}", __package__)).values():
                 is_algorithm = isinstance(value, type) and issubclass(value, Algorithm)
                 if is_algorithm and module.name == value.ID:
                     self.addAlgorithm(value())

@@ -18,6 +18,7 @@ CORES = len(os.sched_getaffinity(0))
 class Cost(NamedTuple):
     seconds: float
     megabytes: float  # peak resident memory
+    cpu_seconds: float
 
 
 def measure(*command: object, **environment: object) -> Cost:
@@ -25,7 +26,7 @@ def measure(*command: object, **environment: object) -> Cost:
         # Through GNU time, since a direct child would start with this process's peak as its own.
         start = time.perf_counter()
         status = subprocess.call(
-            ["/usr/bin/time", "-f", "%M", "-o", peak.name, *map(str, command)],
+            ["/usr/bin/time", "-f", "%M %U %S", "-o", peak.name, *map(str, command)],
             stdout=log,
             stderr=log,
             env={**os.environ, **{name: str(value) for name, value in environment.items()}},
@@ -34,7 +35,8 @@ def measure(*command: object, **environment: object) -> Cost:
         if status:
             log.seek(0)
             sys.exit(f"{' '.join(map(str, command))} failed:\n{log.read().decode()[-2000:]}")
-        return Cost(seconds, int(peak.read()) / 1024)
+        kilobytes, user, system = map(float, peak.read().split())
+        return Cost(seconds, kilobytes / 1024, user + system)
 
 
 def ours(algorithm: str, **parameters: object) -> Cost:
@@ -46,7 +48,8 @@ def ours(algorithm: str, **parameters: object) -> Cost:
 
 def qgis_alone(folder: Path) -> Cost:
     """Starting QGIS and the plugin, and copying a few small files."""
-    return ours("sample", OUTPUT=folder / "sample")
+    with tempfile.TemporaryDirectory(dir=folder) as empty:
+        return ours("sample", OUTPUT=empty)
 
 
 def otb(classifier: str, hs: Path, training: Path, folder: Path) -> float:

@@ -54,8 +54,8 @@ class Rasters:
 
 def measurer(rasters: Rasters) -> Callable[[str, str, int], None]:
     base = qgis_alone(rasters.folder)
-    print(f"QGIS alone takes {base.megabytes:.0f} MB and {base.seconds:.1f} s, left out below.\n")
-    print("| Algorithm | Raster | MEMORY | Peak MB | Share | Seconds | Output MB |")
+    print(f"QGIS alone takes {base.megabytes:.0f} MB and {base.cpu_seconds:.1f} s, left out below.\n")
+    print("| Algorithm | Raster | MEMORY | Peak MB | Share | CPU s | Output MB |")
     print("|---" * 7 + "|")
 
     def measure(algorithm: str, raster: str, memory: int) -> None:
@@ -72,7 +72,7 @@ def measurer(rasters: Rasters) -> Callable[[str, str, int], None]:
         cost = ours(
             algorithm.split()[0], INPUT=rasters.hs(raster), MEMORY=memory, OUTPUT=output, **own
         )
-        peak, seconds = cost.megabytes - base.megabytes, cost.seconds - base.seconds
+        peak, seconds = cost.megabytes - base.megabytes, cost.cpu_seconds - base.cpu_seconds
         size = output.stat().st_size / 2**20
         if algorithm == "coregister":
             output.unlink()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 from typing import TYPE_CHECKING, Any
 
 from .errors import (
@@ -14,6 +13,7 @@ from .errors import (
     SpectralSpatialError,
 )
 from .feedback import Feedback
+from .importing import import_own
 
 if TYPE_CHECKING:
     from .jobs.api import apply_model, classify_raster
@@ -39,4 +39,4 @@ _LAZY = {"Result": ".jobs.run", "apply_model": ".jobs.api", "classify_raster": "
 def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_LAZY[name], __name__), name)
+    return getattr(import_own(_LAZY[name], __name__), name)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import importlib
 import importlib.util
 import sys
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,6 +13,7 @@ from typing import Any, Protocol, cast
 import numpy as np
 
 from ..errors import MissingPackageError
+from ..importing import import_own
 from ..legend import Colour
 from ..window import Window
 from .grid import Grid, Transform
@@ -140,7 +140,7 @@ def backend() -> Backend:
             "No library for rasters is installed: run 'python -m pip install rasterio pyogrio "
             "shapely'."
         )
-    return cast(Backend, importlib.import_module(f".{name}", __package__))
+    return cast(Backend, import_own(f".{name}", __package__))
 
 
 def vector_options(path: str) -> dict[str, str]:

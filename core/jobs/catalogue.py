@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..errors import InputError
+from ..importing import import_own
 
 if TYPE_CHECKING:
     from ..methods.base import Method
@@ -36,7 +36,7 @@ METHODS = {
 def method_module(name: str) -> ModuleType:
     if name not in METHODS:
         raise InputError(f"There is no method '{name}': choose one of {', '.join(METHODS)}.")
-    return importlib.import_module(f"..methods.{name}", __package__)
+    return import_own(f"..methods.{name}", __package__)
 
 
 def make_method(name: str, **settings: Any) -> Method:

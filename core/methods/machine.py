@@ -10,8 +10,7 @@ import numpy as np
 
 from ..spatial.products import matmul
 
-_BLOCK_VALUES = 2**17  # half a megabyte of float32, which stays in a core's cache
-_LEAST_BLOCK = 128
+_BLOCK_VALUES = 2**20  # smaller blocks fit the cache better, but threads then queue for the GIL
 _EXPONENT_LIMIT = 50.0  # beyond it float32 nears overflow, or the slow denormal numbers
 
 
@@ -117,16 +116,14 @@ class Machine:
 
     @property
     def _block(self) -> int:
-        # Matrix products need some width, unless very many classes make that too large.
-        least = min(_LEAST_BLOCK, max(1, 16 * _BLOCK_VALUES // self._pixel_values))
-        return max(least, 2 * _BLOCK_VALUES // self._pixel_values)
+        return max(1, 2 * _BLOCK_VALUES // self._pixel_values)
 
     def _margins(
         self, spectra: np.ndarray, check: Callable[[], None] | None
     ) -> Iterator[tuple[slice, np.ndarray]]:
         size = self._block
         for turn, start in enumerate(range(0, len(spectra), size)):
-            if check is not None and turn % 32 == 0:
+            if check is not None and turn % 4 == 0:
                 check()
             block = slice(start, start + size)
             yield block, self.duels(self.kernel(spectra[block]))

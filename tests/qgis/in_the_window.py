@@ -5,7 +5,7 @@ from pathlib import Path
 
 import qgis.utils
 import window
-from qgis.core import QgsApplication, QgsProject
+from qgis.core import Qgis, QgsApplication, QgsProject
 from qgis.PyQt.QtCore import QCoreApplication
 
 HERE = Path.cwd()
@@ -14,6 +14,10 @@ REGISTRY = QgsApplication.processingRegistry()
 
 def layers():
     return {layer.name(): layer for layer in QgsProject.instance().mapLayers().values()}
+
+
+def idle():
+    return QgsApplication.taskManager().countActiveTasks() == 0
 
 
 def dialogs(inputs):
@@ -60,9 +64,12 @@ def batches(inputs):
             expected.append(HERE / f"{name}{row}{suffix}")
             cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column[output.name()])
             cell.setValue(str(expected[-1]))
-        button = dialog.cancelButton()
         dialog.runButton().click()
-        yield lambda cancel=button, last=expected[-1]: last.exists() and not cancel.isEnabled()
+        assert not dialog.messageBar().items(), (name, dialog.messageBar().items()[0].text())
+        yield expected[-1].exists
+        # QGIS 3.22 has finished by now, but after the error noted below it keeps a task open.
+        yield lambda: idle() or Qgis.QGIS_VERSION_INT < 3_26_00
+        yield window.pause(0.2)
         for path in expected:
             check_output(path)
         dialog.close()
@@ -81,10 +88,10 @@ def cancel():
         CLASS_FIELD="class",
         OUTPUT=str(output),
     )
-    over = window.press_run(dialog)
+    dialog.runButton().click()
     yield output.parent.exists
     dialog.cancelButton().click()
-    yield over
+    yield idle
     assert not output.parent.exists()
     dialog.close()
 
@@ -95,19 +102,25 @@ def steps():
     assert "spectralspatial.core.scene" not in sys.modules
     from every_algorithm import make_inputs
 
+    errors = []
+    sys.excepthook = lambda _kind, error, _trace: errors.append(str(error))
+
     inputs = make_inputs(HERE)
     yield from dialogs(inputs)
     yield from styled_tie_points(inputs)
-    yield from batches(inputs)
     yield from cancel()
+    yield from batches(inputs)
 
     QCoreApplication.processEvents()
     assert qgis.utils.unloadPlugin("spectralspatial")
     assert REGISTRY.providerById("spectralspatial") is None
+    assert not [name for name in sys.modules if name.startswith("spectralspatial")]
     assert qgis.utils.loadPlugin("spectralspatial")
     assert qgis.utils.startPlugin("spectralspatial")
     assert len(REGISTRY.providerById("spectralspatial").algorithms()) == count
     yield from dialogs({"classify": inputs["classify"]})
+    # QGIS's batch dialog fails, after the work, to list any algorithm's HTML output.
+    assert not [error for error in errors if "addResult() missing" not in error], errors
     (HERE / "finished").touch()
 
 
