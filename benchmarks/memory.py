@@ -13,7 +13,7 @@ from commands import ours, qgis_alone
 from osgeo import gdal
 from speed import PUBLISHED
 
-WIDE = (104, 40_000)  # as many pixels as the large scene
+WIDE = (610, 20_400)  # three times the pixels of the large scene
 PARTS = ("large", "tenfold", "layouts", "published", "everything")
 
 
