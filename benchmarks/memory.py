@@ -54,7 +54,7 @@ class Rasters:
 
 def measurer(rasters: Rasters) -> Callable[[str, str, int], None]:
     base = qgis_alone(rasters.folder)
-    print(f"QGIS alone takes {base.megabytes:.0f} MB and {base.cpu_seconds:.1f} s, left out below.\n")
+    print(f"Less QGIS's own {base.megabytes:.0f} MB and {base.cpu_seconds:.1f} s:\n")
     print("| Algorithm | Raster | MEMORY | Peak MB | Share | CPU s | Output MB |")
     print("|---" * 7 + "|")
 
