@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from pathlib import Path
-from xml.etree.ElementTree import Element, ElementTree, SubElement  # nosec B405: only writes
+from xml.etree.ElementTree import Element, ElementTree, SubElement  # nosec B405
 
 from ..legend import Colour, Legend
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from xml.etree.ElementTree import Element, SubElement  # nosec B405: only writes
+from xml.etree.ElementTree import Element, SubElement  # nosec B405
 
 from .styles import GENERATOR, write_xml
 
