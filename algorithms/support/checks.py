@@ -11,8 +11,6 @@ from qgis.core import (
     QgsProcessingParameterRasterLayer,
 )
 
-from ...core.errors import SpectralSpatialError
-from ...core.geo.raster import Raster
 from .form import tr
 
 _LAYERS = (QgsProcessingParameterRasterLayer, QgsProcessingParameterFeatureSource)
@@ -25,18 +23,13 @@ def problem_with(
     """One sentence on the first mistake, or "" if there is none."""
     for definition in algorithm.parameterDefinitions():
         value = parameters.get(definition.name())
-        if definition.checkValueIsAcceptable(value, context):
+        # `preflight` judges these: it may open what QGIS cannot, or else can say why not.
+        if isinstance(definition, _LAYERS) and isinstance(value, str) and value:
             continue
-        if not (isinstance(definition, _LAYERS) and isinstance(value, str) and value):
+        if not definition.checkValueIsAcceptable(value, context):
             return tr("{title} ({name}) is missing or has a wrong value: {about}").format(
                 title=definition.description(), name=definition.name(), about=_allowed(definition)
             )
-        # QGIS cannot open it. We may, as with an ENVI header; if not, we can say why.
-        if isinstance(definition, QgsProcessingParameterRasterLayer):
-            try:
-                Raster(value).close()
-            except SpectralSpatialError as error:
-                return str(error)
     return ""
 
 
