@@ -16,12 +16,12 @@ class Sdssc(Classifier):
     ID = METHOD = "sdssc"
     TITLE = "Superpixel set distance (SD-SSC)"
     TAGS = "affine hull, entropy rate, superpixel, object, supervised, classification, Lu"
-    NEEDS = ("skimage",)
     HELP = (
         "Cuts the raster into entropy-rate superpixels, and gives each the class whose training "
         "spectra lie nearest to its own.\n\n"
         "Its maps have no speckle, and lose objects smaller than a superpixel. It suits fields "
-        "and other large, even areas. It needs scikit-image.\n\n"
+        "and other large, even areas. It needs scikit-image, unless you give the number of "
+        "superpixels.\n\n"
         "Lu, Li, Fang, Bruzzone and Benediktsson 2016, doi:10.1109/TGRS.2016.2596260. The ridge "
         "is an addition to the paper."
     )
@@ -47,6 +47,9 @@ class Sdssc(Classifier):
             whole=True,
         )
         common.add_ridge(form)
+
+    def needs(self, values: Values) -> tuple[str, ...]:
+        return () if values.integer("SUPERPIXELS") else ("skimage",)  # to count the edges
 
     def settings(self, values: Values) -> dict[str, Any]:
         return {

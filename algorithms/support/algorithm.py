@@ -49,6 +49,10 @@ class Algorithm(QgsProcessingAlgorithm):
         """Do the work, and return the outputs other than those from `values.output`."""
         raise NotImplementedError
 
+    def needs(self, values: Values) -> tuple[str, ...]:
+        """The optional packages that a run with these values cannot do without."""
+        return self.NEEDS
+
     def name(self) -> str:
         return self.ID
 

@@ -36,9 +36,9 @@ def foreseeable_error(
 ) -> str:
     """The message, or "" if nothing is seen to be wrong."""
     try:
-        for package in algorithm.NEEDS:
-            require(package)
         values = Values(algorithm, parameters, context)
+        for package in algorithm.needs(values):
+            require(package)
         _check_outputs(values, _check_rasters(values) + _check_features(values))
     except SpectralSpatialError as error:
         return str(error)

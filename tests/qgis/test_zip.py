@@ -75,3 +75,7 @@ def test_it_classifies_its_sample_without_optional_packages(profile, tmp_path):
     assert json.loads(done.stdout)["results"]["OVERALL_ACCURACY"] > 0.55
     refused = call("run", "spectralspatial:svm", *job)
     assert "apt install python3-sklearn" in refused.stdout + refused.stderr
+    refused = call("run", "spectralspatial:sdssc", *job)
+    assert "apt install python3-skimage" in refused.stdout + refused.stderr
+    done = call("run", "spectralspatial:sdssc", "--json", *job, "SUPERPIXELS=100")
+    assert json.loads(done.stdout)["results"]["OVERALL_ACCURACY"] > 0.3
