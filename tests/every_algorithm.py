@@ -1,4 +1,4 @@
-"""Inputs for one small run of each algorithm, and a check of what it wrote."""
+"""Inputs for one small run of each algorithm and example model, and a check of what it wrote."""
 
 import json
 import zipfile
@@ -8,11 +8,12 @@ from pathlib import Path
 import checkout
 from misaligned import hs_image, nested, pan_image, shifted
 from spectralspatial.core import classify_raster
-from toy import make_toy, read_raster, save_raster, utm_grid
+from toy import make_toy, patches, read_raster, save_boxes, save_raster, utm_grid
 
 IDS = sorted(
     {path.stem for path in (checkout.ROOT / "algorithms").glob("*.py")} - {"__init__", "provider"}
 )
+EXAMPLES = sorted(path.stem for path in (checkout.ROOT / "resources" / "models").glob("*.model3"))
 
 
 def save_pair(hs, pan):
@@ -32,10 +33,17 @@ def make_inputs(folder):
     off, pan = save_pair(folder / "off.tif", folder / "pan.tif")
     trained = {"INPUT": toy.hs, "TRAINING": toy.training, "CLASS_FIELD": "class"}
     inputs = {
-        **dict.fromkeys(IDS, trained),
+        **dict.fromkeys(IDS + EXAMPLES, trained),
         "applymodel": {"INPUT": toy.hs, "MODEL": model},
         "assess": {"CLASSIFICATION": classes, "VALIDATION": toy.validation, "CLASS_FIELD": "class"},
         "coregister": {"INPUT": off, "PAN": pan},
+        "examplepan": {
+            "INPUT": off,
+            "PAN": pan,
+            "TRAINING": save_boxes(folder / "t.gpkg", toy.grid, *patches(toy.grid.shape, (5, 13))),
+            "VALIDATION": save_boxes(folder / "v.gpkg", toy.grid, *patches(toy.grid.shape, (9,))),
+            "CLASS_FIELD": "class",
+        },
         "refine": {"INPUT": toy.hs, "CLASSIFICATION": classes},
         "sample": {},
         "segment": {"INPUT": toy.hs},

@@ -42,7 +42,7 @@ def styled_tie_points(inputs):
 
 
 def batches(inputs):
-    from every_algorithm import check_output
+    from every_algorithm import EXAMPLES, check_output
     from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
     from processing.tools.dataobjects import createContext
 
@@ -54,19 +54,20 @@ def batches(inputs):
         panel, context, expected = dialog.mainWidget(), createContext(), []
         while panel.batchRowCount() < 2:
             panel.addRow()
-        output = algorithm.destinationParameterDefinitions()[0]
+        outputs = algorithm.destinationParameterDefinitions()[: None if name in EXAMPLES else 1]
         for row in range(2):
             for key, value in parameters.items():
                 panel.wrappers[row][panel.parameter_to_column[key]].setParameterValue(
                     value, context
                 )
-            suffix = "" if name == "sample" else f".{output.defaultFileExtension()}"
-            expected.append(HERE / f"{name}{row}{suffix}")
-            cell = panel.tblParameters.cellWidget(row + 1, panel.parameter_to_column[output.name()])
-            cell.setValue(str(expected[-1]))
+            for output in outputs:
+                suffix = "" if name == "sample" else f".{output.defaultFileExtension()}"
+                expected.append(HERE / f"{name}{row}{suffix}")
+                column = panel.parameter_to_column[output.name()]
+                panel.tblParameters.cellWidget(row + 1, column).setValue(str(expected[-1]))
         dialog.runButton().click()
         assert not dialog.messageBar().items(), (name, dialog.messageBar().items()[0].text())
-        yield expected[-1].exists
+        yield lambda paths=expected: all(path.exists() for path in paths)
         # QGIS 3.22 has finished by now, but after the error noted below it keeps a task open.
         yield lambda: idle() or Qgis.QGIS_VERSION_INT < 3_26_00
         yield window.pause(0.2)

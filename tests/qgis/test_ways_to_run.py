@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 import window
-from every_algorithm import IDS, check_output, make_inputs
+from every_algorithm import EXAMPLES, IDS, check_output, make_inputs
 from qgis.core import (
     QgsApplication,
     QgsProcessingModelAlgorithm,
@@ -15,7 +15,7 @@ from qgis.core import (
     QgsProcessingModelOutput,
     QgsVectorLayer,
 )
-from toy import patches, read_raster, save_boxes, utm_grid
+from toy import read_raster
 
 
 @pytest.fixture(scope="module")
@@ -47,10 +47,10 @@ def commands(qgis_process, inputs, tmp_path_factory):
         )
 
     with ThreadPoolExecutor(2) as pool:
-        return {name: start(pool, name) for name in IDS}
+        return {name: start(pool, name) for name in IDS + EXAMPLES}
 
 
-@pytest.mark.parametrize("name", IDS)
+@pytest.mark.parametrize("name", IDS + EXAMPLES)
 def test_from_qgis_process_with_json(commands, name):
     done = commands[name].result()
     assert done.returncode == 0, done.stderr
@@ -91,22 +91,15 @@ def test_in_a_saved_model(inputs, log, tmp_path, name):
 def test_the_example_that_makes_polygons(run, inputs):
     example = algorithm("examplepolygons")
     assert example.validate() == (True, [])
-    results = run(example.name(), **inputs["classify"], **temporary_outputs(example))
+    results = run(example.name(), **inputs[example.name()], **temporary_outputs(example))
     polygons = QgsVectorLayer(results["polygonize:Polygons"])
     assert sorted(feature["code"] for feature in polygons.getFeatures()) == [1, 2, 3, 4]
 
 
-def test_the_example_with_a_pan(run, inputs, tmp_path):
-    example, grid = algorithm("examplepan"), utm_grid((40, 48))
+def test_the_example_with_a_pan(run, inputs):
+    example = algorithm("examplepan")
     assert example.validate() == (True, [])
-    results = run(
-        example.name(),
-        **inputs["coregister"],
-        TRAINING=save_boxes(tmp_path / "t.gpkg", grid, *patches(grid.shape, (5, 13))),
-        VALIDATION=save_boxes(tmp_path / "v.gpkg", grid, *patches(grid.shape, (9,))),
-        CLASS_FIELD="class",
-        **temporary_outputs(example),
-    )
+    results = run(example.name(), **inputs[example.name()], **temporary_outputs(example))
     assert read_raster(results["selflearning:Classification"])[1].transform[1] == 5
     check_output(results["assess:Report"])
 
