@@ -15,6 +15,8 @@ from .gdal_calls import checked, open_dataset, pairs, read_options, spatial_refe
 from .grid import Grid
 from .text import mend
 
+_CHUNK_VALUES = 2**19
+
 
 class _Reader:
     def __init__(self, path: str) -> None:
@@ -25,11 +27,21 @@ class _Reader:
 
     def read(self, window: Window, bands: Sequence[int], dtype: Any) -> np.ndarray:
         if self.info.dtype == np.int8 and not hasattr(gdal, "GDT_Int8"):
-            return self._read(window, bands, np.uint8).view(np.int8).astype(dtype)
-        return self._read(window, bands, dtype)
-
-    def _read(self, window: Window, bands: Sequence[int], dtype: Any) -> np.ndarray:
+            values = np.empty((*window.shape, len(bands)), np.uint8)
+            return self._read(window, bands, values).view(np.int8).astype(dtype)
         values = np.empty((*window.shape, len(bands)), dtype)
+        if self.info.dtype.itemsize >= values.itemsize:
+            return self._read(window, bands, values)
+        # GDAL converts pixel by pixel, several times slower than numpy. The stored values go into
+        # the end of the result's own memory, so widening them from the front overtakes none.
+        flat = values.reshape(-1)
+        stored = flat.view(self.info.dtype)[-flat.size :]
+        self._read(window, bands, stored.reshape(values.shape))
+        for start in range(0, flat.size, _CHUNK_VALUES):
+            flat[start : start + _CHUNK_VALUES] = stored[start : start + _CHUNK_VALUES].copy()
+        return values
+
+    def _read(self, window: Window, bands: Sequence[int], values: np.ndarray) -> np.ndarray:
         target = values.transpose(2, 0, 1)
         with checked() as failures, read_options():
             result = self._dataset.ReadAsArray(

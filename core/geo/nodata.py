@@ -72,7 +72,9 @@ class Nodata:
         first = values[:, 0]
         if missing is not None:
             first = np.take_along_axis(values, missing.argmin(1)[:, None], 1)[:, 0]
-        filled = np.isin(first, self._fills)
+        filled = (self._fills[:, None] == np.ascontiguousarray(first)).any(0)
+        if not filled.any():
+            return filled
         same = values[filled] == first[filled, None]
         filled[filled] = (same if missing is None else same | missing[filled]).all(1)
         return filled

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..context import MEGABYTE, Context
 from ..errors import InputError
-from ..methods.base import Footprint, Model
+from ..methods.base import Footprint, Model, PartScorer
 from ..pair import Pair
 from ..samples import Samples
 from ..scene import Scene
@@ -64,12 +64,15 @@ def score_window(
     context.check()
     outer = window.grow(model.footprint.margin, scene.shape)
     tile = scene.read(outer)
-    inner = window.within(outer).slices
-    valid = tile.valid[inner]
+    inner = window.within(outer)
+    valid = tile.valid[inner.slices]
     if not valid.any():
         return Scored(window, np.zeros((*window.shape, training.class_count), np.float32), valid)
-    scores = model.score(tile, training.inside(outer), context)
-    return Scored(window, np.ascontiguousarray(scores[inner]), valid)
+    if isinstance(model, PartScorer):
+        scores = model.score_part(tile, inner, context)
+    else:
+        scores = model.score(tile, training.inside(outer), context)[inner.slices]
+    return Scored(window, np.ascontiguousarray(scores), valid)
 
 
 def score_tiles(

@@ -6,12 +6,13 @@ model, which holds what was learned and scores one tile at a time.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from ..context import Context
 from ..samples import Samples
+from ..window import Window
 
 
 class Footprint(NamedTuple):
@@ -34,6 +35,14 @@ class Model(Protocol):
         are the training pixels in it, counted from its corner; there may be none. Several
         threads call this at once, and never for a tile with no valid pixel.
         """
+
+
+@runtime_checkable
+class PartScorer(Protocol):
+    """A model that can spare itself work on a tile's margins."""
+
+    def score_part(self, tile: Any, part: Window, context: Context) -> np.ndarray:
+        """As `Model.score`, for only `part`, which is counted from the tile's corner."""
 
 
 class Method(Protocol):

@@ -59,11 +59,11 @@ class Describer:
             own = max(own * float(self.pan.ratio), self.pan.reach)
         return min(int(own) + 1, _MOST_MARGIN)
 
-    def pixel_bytes(self, class_count: int = 0) -> int:
-        """Peak memory per pixel of a tile, its maps, and scores for that many classes."""
+    def pixel_bytes(self, class_count: int = 0, working: int = 0) -> int:
+        """Peak memory per pixel of a tile, its maps, the classes' scores and their `working` room."""
         fine, broad = self.channel_count, self.channel_count + len(self.rough_channels)
         smoothing = 4 * (len(self.mean) + fine + 2 * broad) + _SMALL_ARRAY_BYTES
-        scoring = 4 * max(fine + broad + PAN_FEATURES + class_count, 2 * class_count)
+        scoring = working + 4 * max(fine + broad + PAN_FEATURES + class_count, 2 * class_count)
         if not self.pan:
             return max(smoothing, 4 * len(self.mean) + scoring + _SMALL_ARRAY_BYTES)
         # A rotated window covers up to twice as many HS pixels.
@@ -74,7 +74,9 @@ class Describer:
         """(rows, cols, channels) before any smoothing."""
         view = Components(self.mean, self.axes, np.ones(self.channel_count))
         values = view.project(tile.spectra)
-        return np.clip(values, -LARGEST, LARGEST, out=values)
+        if max(values.max(), -values.min()) > LARGEST:  # quicker than clipping to no effect
+            np.clip(values, -LARGEST, LARGEST, out=values)
+        return values
 
     def maps(self, tile: Tile | PairTile, context: Context) -> Maps:
         """With a PAN, the HS is smoothed at its own resolution, where its edges are steps."""
@@ -88,16 +90,18 @@ class Describer:
         return Maps(fine, tile.upsample(coarse.broad), links)
 
     def features(self, fine: np.ndarray, broad: np.ndarray) -> np.ndarray:
-        """(features, pixels) from (pixels, channels) of both maps.
+        """(features, pixels) from (..., channels) of both maps.
 
         In order: fine channels, broad channels, roughness, fine colour, broad colour, the PAN's.
         """
         count, colours = self.channel_count, len(self.colour_channels)
-        features = np.empty((self.feature_count, len(fine)), np.float32)
-        start = count + broad.shape[1]
-        features[:count] = fine.T[:count]
-        features[count:start] = broad.T
-        features[start + 2 * colours :] = fine.T[count:]
+        fine, broad = np.moveaxis(fine, -1, 0), np.moveaxis(broad, -1, 0)
+        features = np.empty((self.feature_count, *fine.shape[1:]), np.float32)
+        start = count + len(broad)
+        features[:count] = fine[:count]
+        features[count:start] = broad
+        features[start + 2 * colours :] = fine[count:]
+        features = features.reshape(len(features), -1)
         roughness = features[2 * count : start]
         np.sqrt(np.abs(roughness, out=roughness), out=roughness)
         for first, row in ((0, start), (count, start + colours)):

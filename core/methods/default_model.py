@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -13,6 +14,7 @@ from ..pair import PairTile
 from ..samples import Samples
 from ..scene import Tile
 from ..spatial.smoothing import Links, contrasts, link, reach, smooth
+from ..window import Window, whole
 from .base import Footprint
 from .default_features import Describer
 from .default_pan import Sharpener
@@ -22,7 +24,8 @@ from .default_regression import Regression
 SHARPNESS = 8.0
 _VOTE_STEP = 0.22  # a larger change of votes between neighbours is a boundary
 
-_CHUNK = 2048
+_LEAST_CHUNK, _MOST_CHUNKS = 2048, 32
+_VOTE_MARGIN = 1.25  # times the reach of the votes' smoothing
 _TILE_SIDE = 704
 _MOST_MARGIN = 144
 
@@ -116,33 +119,47 @@ class DefaultModel:
                 int(np.hypot(describer.margin, reach(self.vote_strengths, self.patch_strengths))),
                 _MOST_MARGIN,
             ),
-            pixel_bytes=describer.pixel_bytes(self.class_count),
+            pixel_bytes=describer.pixel_bytes(self.class_count, 4 * rows // _MOST_CHUNKS),
             side=_TILE_SIDE,
-            fixed_bytes=4 * _CHUNK * (rows + 4 * self.band_count) + 4 * MEGABYTE,
+            fixed_bytes=4 * _LEAST_CHUNK * (rows + 4 * self.band_count) + 4 * MEGABYTE,
         )
 
     def score(self, tile: Tile | PairTile, anchors: Samples, context: Context) -> np.ndarray:
         """Training pixels have no pull of their own, so a saved model gives the same map."""
-        fine, broad, links = self.describer.maps(tile, context)
-        fine, broad = (part.reshape(tile.valid.size, -1) for part in (fine, broad))
-        result = np.zeros((*tile.valid.shape, self.class_count), np.float32)
-        flat, valid = result.reshape(tile.valid.size, -1), tile.valid.ravel()
-        chunks = [slice(start, start + _CHUNK) for start in range(0, len(flat), _CHUNK)]
-        for chunk in chunks:
+        return self.score_part(tile, whole(tile.valid.shape), context)
+
+    def score_part(self, tile: Tile | PairTile, part: Window, context: Context) -> np.ndarray:
+        """Most of the margin serves the features: votes are needed only close to `part`."""
+        margin = math.ceil(_VOTE_MARGIN * reach(self.vote_strengths, self.patch_strengths))
+        near = part.grow(margin, tile.valid.shape)
+        maps, valid = self.describer.maps(tile, context), tile.valid[near.slices]
+        shares = self._votes(maps.fine[near.slices], maps.broad[near.slices], valid, context)
+        links = maps.links.inside(near)
+        del maps
+        smooth(shares, links, self.vote_strengths)
+        context.check()
+        if len(self.patch_strengths):
+            steps = contrasts(shares, np.full(self.class_count, 1 / _VOTE_STEP), valid)
+            agreement = link(Links(*map(np.square, steps)))
+            smooth(shares, Links(*map(np.multiply, links, agreement)), self.patch_strengths)
+        shares = shares[part.within(near).slices]
+        for chunk in _chunks(part.shape):
+            shares[chunk] = np.moveaxis(
+                calibrate(np.moveaxis(shares[chunk], -1, 0), self.calibration), 0, -1
+            )
+        return shares
+
+    def _votes(
+        self, fine: np.ndarray, broad: np.ndarray, valid: np.ndarray, context: Context
+    ) -> np.ndarray:
+        shares = np.zeros((*valid.shape, self.class_count), np.float32)
+        for chunk in _chunks(valid.shape):
             context.check()
             if valid[chunk].any():
                 features = self.describer.features(fine[chunk], broad[chunk])
-                flat[chunk] = votes(self.regression.scores(features)).T
-        del fine, broad
-        smooth(result, links, self.vote_strengths)
-        context.check()
-        if len(self.patch_strengths):
-            steps = contrasts(result, np.full(self.class_count, 1 / _VOTE_STEP), tile.valid)
-            agreement = link(Links(*(np.square(part) for part in steps)))
-            smooth(result, Links(*map(np.multiply, links, agreement)), self.patch_strengths)
-        for chunk in chunks:
-            flat[chunk] = calibrate(flat[chunk].T, self.calibration).T
-        return result
+                found = votes(self.regression.scores(features))
+                shares[chunk] = found.T.reshape(shares[chunk].shape)
+        return shares
 
     def state(self) -> dict[str, np.ndarray]:
         """All that `score` needs, as plain numeric arrays."""
@@ -156,6 +173,12 @@ class DefaultModel:
         return arrays
 
 
+def _chunks(shape: tuple[int, int]) -> list[tuple[slice, slice]]:
+    """Larger in a large tile, since threads queue for the GIL after each call to numpy."""
+    pixels = max(_LEAST_CHUNK, shape[0] * shape[1] // _MOST_CHUNKS)
+    return [chunk.slices for chunk in whole(shape).split(max(1, pixels // shape[1]), pixels)]
+
+
 def votes(scores: np.ndarray) -> np.ndarray:
     """The softmax of (classes, pixels) scores. It stays clear of subnormal numbers."""
     found = np.exp(np.maximum(np.float32(SHARPNESS) * (scores - scores.max(0)), -40))
@@ -163,7 +186,7 @@ def votes(scores: np.ndarray) -> np.ndarray:
 
 
 def calibrate(shares: np.ndarray, power: float) -> np.ndarray:
-    """Probabilities from (classes, pixels) votes, in the same order of preference."""
+    """Probabilities from (classes, ...) votes, in the same order of preference."""
     logs = np.log(np.maximum(shares, np.float32(1e-30), order="C"))
     found = np.exp(np.maximum(np.float32(power) * (logs - logs.max(0)), -60))
     return found / found.sum(0)

@@ -1,31 +1,21 @@
 """Matrix products that are fast inside QGIS too.
 
 On Linux QGIS loads GSL before numpy, and numpy's `@` then binds to GSL's plain loops in place of
-the system's BLAS: it is some 30 times slower. scipy's BLAS is not affected. We call it through the
-pointers that scipy publishes for Cython, because its Python wrappers keep other threads waiting.
+the system's BLAS: it is some 30 times slower. scipy's BLAS is not affected.
 """
 
 from __future__ import annotations
 
 import ctypes
-from typing import Any
 
 import numpy as np
 from scipy.linalg import cython_blas
 
-
-def _routine(name: str) -> Any:
-    capsule = cython_blas.__pyx_capi__[name]
-    name_of = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
-    pointer_of = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    title = name_of(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
-    address = pointer_of(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, title)
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 13)(address)
-
+from .compiled import routine
 
 # By type: the routine, and its factors 1 and 0.
 _GEMM = {
-    np.dtype(dtype): (_routine(name), ctypes.byref(scalar(1)), ctypes.byref(scalar(0)))
+    np.dtype(dtype): (routine(cython_blas, name, 13), *(ctypes.byref(scalar(n)) for n in (1, 0)))
     for dtype, name, scalar in (("f4", "sgemm", ctypes.c_float), ("f8", "dgemm", ctypes.c_double))
 }
 _SMALL = 20_000  # multiplications that even plain loops do in the time it takes to set up a call

@@ -5,12 +5,18 @@ The scheme is the fast global smoother of Min et al. (2014), doi:10.1109/TIP.201
 
 from __future__ import annotations
 
+import ctypes
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import cython_lapack
+
+from ..window import Window
+from .compiled import routine
 
 _BLOCK_ROWS = 8
+_BLOCK_VALUES = 2**18
+_FACTORISE = routine(cython_lapack, "spttrf", 4)
 
 
 class Links(NamedTuple):
@@ -18,6 +24,13 @@ class Links(NamedTuple):
 
     down: np.ndarray  # (rows - 1, cols)
     right: np.ndarray  # (rows, cols - 1)
+
+    def inside(self, window: Window) -> Links:
+        """Those between the pixels of `window`."""
+        return Links(
+            self.down[window.slices][: window.height - 1],
+            self.right[window.slices][:, : window.width - 1],
+        )
 
 
 def contrasts(values: np.ndarray, weights: np.ndarray, valid: np.ndarray) -> Links:
@@ -29,8 +42,9 @@ def contrasts(values: np.ndarray, weights: np.ndarray, valid: np.ndarray) -> Lin
 
     def distances(first: np.ndarray, second: np.ndarray, both: np.ndarray) -> np.ndarray:
         found = np.empty(both.shape, np.float32)
-        for start in range(0, len(found), _BLOCK_ROWS):
-            rows = slice(start, start + _BLOCK_ROWS)
+        step = max(1, _BLOCK_VALUES // values[0].size)
+        for start in range(0, len(found), step):
+            rows = slice(start, start + step)
             steps = first[rows] - second[rows]
             steps *= steps
             found[rows] = (steps.reshape(-1, len(squares)) @ squares).reshape(steps.shape[:2])
@@ -83,20 +97,25 @@ def _transpose(source: np.ndarray, target: np.ndarray) -> None:
 
 def _solve_down(values: np.ndarray, ties: np.ndarray) -> None:
     """Solve (identity + Laplacian of `ties`) x = values for all columns at once."""
-    height, width = values.shape[:2]
-    if height == 1:
+    if len(values) == 1:
         return
-    # The columns, end to end and not tied to each other, make one system for LAPACK to factorise.
-    below = np.zeros((width, height), np.float32)
-    below[:, :-1] = -ties.T
+    scales, factors = _factorise(ties)
+    lines, carries, spare = list(values), list(factors[..., None]), np.empty_like(values[0])
+    for carry, above, below in zip(carries, lines, lines[1:]):
+        below -= np.multiply(above, carry, spare)
+    values *= scales[..., None]
+    for carry, below, above in zip(carries[::-1], lines[::-1], lines[-2::-1]):
+        above -= np.multiply(below, carry, spare)
+
+
+def _factorise(ties: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each column's L D L': the inverse of D, and what lies below the diagonal of L."""
+    # The columns, end to end and not tied to each other, make one system.
+    below = np.zeros((ties.shape[1], len(ties) + 1), np.float32)
+    np.negative(ties.T, out=below[:, :-1])
     diagonal = 1 - below
-    diagonal[:, 1:] -= below[:, :-1]
-    pivots, factors, _ = lapack.spttrf(diagonal.ravel(), below.ravel()[:-1], overwrite_d=True)
-    below.ravel()[:-1] = factors
-    carries = list(np.ascontiguousarray(below.T)[..., None])
-    lines, carried = list(values), np.empty_like(values[0])
-    for row in range(height - 1):
-        lines[row + 1] -= np.multiply(lines[row], carries[row], out=carried)
-    values *= np.ascontiguousarray(1 / pivots.reshape(width, height).T)[..., None]
-    for row in reversed(range(height - 1)):
-        lines[row] -= np.multiply(lines[row + 1], carries[row], out=carried)
+    diagonal.ravel()[1:] -= below.ravel()[:-1]
+    size, status = ctypes.c_int(below.size), ctypes.c_int()
+    _FACTORISE(ctypes.byref(size), diagonal.ctypes.data, below.ctypes.data, ctypes.byref(status))
+    scales = np.ascontiguousarray(diagonal.T)
+    return np.reciprocal(scales, out=scales), np.ascontiguousarray(below.T[:-1])
