@@ -34,7 +34,9 @@ class Nodata:
         for band, ranges in enumerate(declared):
             for index, limits in enumerate(ranges):
                 self._ranges[index, :, band] = np.clip(limits, -2 * _HUGE, 2 * _HUGE)
-        self._floats = raster.info.dtype.kind == "f"
+        # A VRT of whole numbers can still fill its gaps with NaN.
+        stated = [raster.info.bands[band].nodata or 0 for band in bands]
+        self._floats = raster.info.dtype.kind == "f" or not np.isfinite(stated).all()
         # Dark water can be 0 in every band, so zeros are a fill only in a corner or in bulk.
         # With few bands, any value can be real.
         self._fills = np.array([0, *_FILLS], np.float32)

@@ -44,6 +44,17 @@ def save_vrt(path, source, inner):
     return path
 
 
+@pytest.mark.parametrize("stored", ["u1", "u2", "i2", "i4", "f4"])
+@pytest.mark.parametrize("wanted", ["f4", "f8"])
+def test_a_large_window_keeps_its_values_in_a_wider_type(tmp_path, stored, wanted):
+    values = np.random.default_rng(0).integers(-999, 999, (501, 403, 7)).astype(stored)
+    window, bands = Window(3, 2, 497, 399), [6, 0, 1, 2, 3, 5]
+    with Raster(save_raster(tmp_path / "hs.tif", values)) as raster:
+        found = raster.read(window, bands, wanted)
+    assert found.dtype == wanted
+    np.testing.assert_array_equal(found, values[window.slices][..., bands])
+
+
 @pytest.mark.parametrize("name", FORMS)
 def test_every_form_gives_the_clean_scene(name, toy, tmp_path):
     form = FORMS[name](tmp_path, toy)
@@ -313,3 +324,17 @@ def test_chosen_bands_keep_their_numbers_in_the_log(toy, tmp_path):
     np.testing.assert_array_equal(tile.spectra, toy.spectra[..., [3, 5, 8]])
     np.testing.assert_array_equal(scene.wavelengths, WAVELENGTHS[[3, 5, 8]])
     assert "5 (marked as bad)" in notes.text
+
+
+@pytest.mark.parametrize("fill", ["-9999", "nan"])
+def test_gaps_in_a_vrt_are_nodata_even_if_its_type_cannot_hold_their_value(tmp_path, fill):
+    part = save_raster(tmp_path / "part.tif", np.arange(1, 81, dtype=np.uint16).reshape(8, 10))
+    box = 'xOff="0" yOff="0" xSize="10" ySize="8"'
+    (tmp_path / "mosaic.vrt").write_text(
+        '<VRTDataset rasterXSize="12" rasterYSize="8"><VRTRasterBand dataType="UInt16" band="1">'
+        f"<NoDataValue>{fill}</NoDataValue><SimpleSource><SourceFilename>{part}</SourceFilename>"
+        f"<SrcRect {box}/><DstRect {box}/></SimpleSource></VRTRasterBand></VRTDataset>"
+    )
+    valid = read(tmp_path / "mosaic.vrt")[1].valid
+    assert valid[:, :10].all()
+    assert not valid[:, 10:].any()
