@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,7 +24,7 @@ from ..samples import Samples
 from ..scene import Scene
 from ..window import Window
 from .cluster import Cluster
-from .tiles import plan_tiles, score_window, tile_bytes
+from .tiles import map_tiles, plan_tiles, score_window
 
 _NO_SCORE = -1.0
 
@@ -103,17 +102,13 @@ def write_maps(
         stack.enter_context(classes)
         confidence = scores_file(files.confidence, [Band("confidence", nodata=_NO_SCORE)])
         probabilities = scores_file(files.probabilities, probability_bands(legend, _NO_SCORE))
-        tiles = cluster.map(work, windows, context) if cluster else _here(work, windows, context)
+        tiles = (
+            cluster.map(work, windows, context)
+            if cluster
+            else map_tiles(work, windows, scene.shape, model.footprint, context)
+        )
         for tile, window in zip(stack.enter_context(closing(tiles)), windows):
             classes.write_labels(window, tile.labels, tile.valid)
             for file, values in (confidence, tile.confidence), (probabilities, tile.probabilities):
                 if file is not None and values is not None:
                     file.write(window, values)
-
-
-def _here(
-    work: TileWork, windows: list[Window], context: Context
-) -> Generator[Finished, None, None]:
-    worker = context if len(windows) == 1 else context.worker()
-    size = tile_bytes(windows[0], work.scene.shape, work.model.footprint)
-    yield from context.map(lambda window: work(window, worker), windows, item_bytes=size)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..context import MEGABYTE, Context
+from ..context import MEGABYTE, Context, Result
 from ..errors import InputError
 from ..methods.base import Footprint, Model, PartScorer
 from ..pair import Pair
@@ -85,12 +86,21 @@ def score_tiles(
     """Score `windows` (by default the whole scene) on the context's threads, in order."""
     if windows is None:
         windows = plan_tiles(scene.shape, model.footprint, context.memory)
+    work = partial(score_window, scene, model, training)
+    return map_tiles(work, windows, scene.shape, model.footprint, context)
+
+
+def map_tiles(
+    work: Callable[[Window, Context], Result],
+    windows: list[Window],
+    shape: tuple[int, int],
+    footprint: Footprint,
+    context: Context,
+) -> Generator[Result, None, None]:
+    """`work` on each window, in order, on as many threads as memory has room for."""
     worker = context if len(windows) == 1 else context.worker()
-    return context.map(
-        lambda window: score_window(scene, model, training, window, worker),
-        windows,
-        item_bytes=max((tile_bytes(w, scene.shape, model.footprint) for w in windows), default=0),
-    )
+    size = max((tile_bytes(window, shape, footprint) for window in windows), default=0)
+    yield from context.map(lambda window: work(window, worker), windows, item_bytes=size)
 
 
 def predict_at(

@@ -10,6 +10,7 @@ import numpy as np
 from ..context import Context
 from ..pair import PairTile
 from ..scene import Tile
+from ..spatial.clamp import clamp
 from ..spatial.components import Components
 from ..spatial.smoothing import Links, contrasts, link, reach, smooth
 from .default_pan import LARGEST, PAN_FEATURES, Sharpener
@@ -60,7 +61,7 @@ class Describer:
         return min(int(own) + 1, _MOST_MARGIN)
 
     def pixel_bytes(self, class_count: int = 0, working: int = 0) -> int:
-        """Peak memory per pixel of a tile, its maps, the classes' scores and their `working` room."""
+        """Peak memory per pixel of a tile, its maps and its scores, with `working` bytes more."""
         fine, broad = self.channel_count, self.channel_count + len(self.rough_channels)
         smoothing = 4 * (len(self.mean) + fine + 2 * broad) + _SMALL_ARRAY_BYTES
         scoring = working + 4 * max(fine + broad + PAN_FEATURES + class_count, 2 * class_count)
@@ -73,10 +74,7 @@ class Describer:
     def channels(self, tile: Tile) -> np.ndarray:
         """(rows, cols, channels) before any smoothing."""
         view = Components(self.mean, self.axes, np.ones(self.channel_count))
-        values = view.project(tile.spectra)
-        if max(values.max(), -values.min()) > LARGEST:  # quicker than clipping to no effect
-            np.clip(values, -LARGEST, LARGEST, out=values)
-        return values
+        return clamp(view.project(tile.spectra), -LARGEST, LARGEST)
 
     def maps(self, tile: Tile | PairTile, context: Context) -> Maps:
         """With a PAN, the HS is smoothed at its own resolution, where its edges are steps."""

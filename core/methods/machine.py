@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..spatial.clamp import clamp
 from ..spatial.products import matmul
 
 _BLOCK_VALUES = 2**20  # smaller blocks fit the cache better, but threads then queue for the GIL
@@ -26,17 +27,14 @@ class RbfKernel:
     def __call__(self, spectra: np.ndarray) -> np.ndarray:
         """(vectors, pixels) float32, for (pixels, bands)."""
         bands = len(self.centre)
-        features = np.empty((len(spectra), bands + 2), np.float32)
-        scaled = features[:, :bands]
-        np.subtract(spectra, self.centre, out=scaled)
+        scaled = np.subtract(spectra, self.centre, dtype=np.float32)
         scaled *= self.scale
-        np.clip(scaled, -1e12, 1e12, out=scaled)
+        features = np.empty((len(spectra), bands + 2), np.float32)
+        features[:, :bands] = clamp(scaled, -1e12, 1e12)
         features[:, bands] = np.einsum("ij,ij->i", scaled, scaled)
         features[:, bands + 1] = 1
         kernel = matmul(self._expanded, features.T)
-        # Not np.clip, which takes three times as long in numpy 1.24.
-        np.minimum(np.maximum(kernel, -_EXPONENT_LIMIT, out=kernel), 0, out=kernel)
-        return np.exp(kernel, out=kernel)
+        return np.exp(clamp(kernel, -_EXPONENT_LIMIT, 0), out=kernel)
 
     @cached_property
     def _expanded(self) -> np.ndarray:
@@ -141,8 +139,7 @@ def vote(margins: np.ndarray) -> np.ndarray:
 
 def couple(margins: np.ndarray, slope: float) -> np.ndarray:
     """(classes, pixels) probabilities from a sigmoid of each duel (Price et al. 1994)."""
-    odds = margins * np.float32(-slope)
-    np.clip(odds, -_EXPONENT_LIMIT, _EXPONENT_LIMIT, out=odds)
+    odds = clamp(margins * np.float32(-slope), -_EXPONENT_LIMIT, _EXPONENT_LIMIT)
     shares = 1 / np.exp(odds, out=odds).sum(1)
     shares /= shares.sum(0)
     return shares

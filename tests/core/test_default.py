@@ -20,7 +20,7 @@ from spectralspatial.core.methods.default_training import Training
 from spectralspatial.core.pair import Pair
 from spectralspatial.core.samples import Samples
 from spectralspatial.core.scene import ArrayScene, Tile
-from spectralspatial.core.window import whole
+from spectralspatial.core.window import Window, whole
 from toy import Notes
 
 
@@ -229,6 +229,13 @@ def test_tiles_leave_no_seams_and_keep_to_their_footprint(with_pan):
     for tile in score_tiles(scene, model, training, Context(), everything.split(144, 144)):
         tiled[tile.window.slices] = tile.scores.argmax(-1)
     assert (tiled == untiled).mean() >= 0.995
+
+
+@pytest.mark.parametrize("part", [(30, 41, 20, 9), (0, 0, 1, 96), (95, 95, 1, 1), (0, 50, 96, 46)])
+def test_scoring_a_part_gives_what_the_whole_tile_gives_there(case, pan_case, part):
+    for scene, _, model in (case, pan_case):
+        found = model.score_part(scene.read(whole(scene.shape)), Window(*part), Context())
+        assert found == pytest.approx(scores_of(model, scene)[Window(*part).slices], abs=0.02)
 
 
 class Endless:
