@@ -10,10 +10,12 @@ import json
 import sys
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from functools import lru_cache
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import checkout  # noqa: F401
 import numpy as np
@@ -21,6 +23,7 @@ import scenes
 from protocols import PROTOCOLS, split
 from spectralspatial.core.jobs.catalogue import METHODS, make_method
 from spectralspatial.core.jobs.runtime import running
+from spectralspatial.core.methods import default_metric, default_regression, default_training
 from spectralspatial.core.pair import Pair
 from spectralspatial.core.samples import Samples
 from spectralspatial.core.scene import ArrayScene
@@ -66,11 +69,24 @@ def hs_alone(pair: Pair, training: Samples, test: Samples, seed: int) -> np.ndar
     return scenes.predict(make_method("default"), pair.hs, known.take(once), coarse(test), seed)
 
 
+def unhurried(scene: ArrayScene, training: Samples, test: Samples, seed: int) -> np.ndarray:
+    """The default without its shortcuts: all training pixels as landmarks, in all dimensions."""
+    every = 2**14
+    with ExitStack() as stack:
+        stack.enter_context(patch.object(default_training, "_MOST_PIXELS", every))
+        stack.enter_context(patch.object(default_regression, "_LANDMARKS", (every, every)))
+        stack.enter_context(patch.object(default_metric, "_DIMENSIONS", every))
+        return scenes.predict(make_method("default"), scene, training, test, seed)
+
+
+PEERS = {"forest": forest, "hs-alone": hs_alone, "unhurried": unhurried}
+
+
 def measure(folder: Path, case: Case) -> dict[str, Any]:
     with running():
         scene, reference = load(folder, case.scene)
         training, test = split(reference, case.protocol, case.seed)
-        peer = {"forest": forest, "hs-alone": hs_alone}.get(case.method)
+        peer = PEERS.get(case.method)
         if peer:
             scores = peer(scene, training, test, case.seed)
         else:
@@ -86,7 +102,7 @@ def measure(folder: Path, case: Case) -> dict[str, Any]:
 def cases(options: argparse.Namespace) -> Iterator[Case]:
     found = sorted(path.parent.name for path in options.folder.glob("*/reference.tif"))
     for scene in options.scenes or found:
-        offered = PAIR_METHODS if scene.endswith(PAIR) else (*METHODS, "forest")
+        offered = PAIR_METHODS if scene.endswith(PAIR) else (*METHODS, "forest", "unhurried")
         methods = [method for method in offered if method in (options.methods or offered)]
         for rest in product(options.protocols, methods, range(options.seeds)):
             yield Case(scene, *rest)
@@ -110,7 +126,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--scenes", nargs="+", help=f"add {PAIR} to a name for its PAN pair")
     parser.add_argument("--protocols", nargs="+", default=PROTOCOLS, choices=PROTOCOLS)
-    parser.add_argument("--methods", nargs="+", choices=[*METHODS, "forest", "hs-alone"])
+    parser.add_argument("--methods", nargs="+", choices=[*METHODS, *PEERS])
     parser.add_argument("--seeds", type=int, default=10, help="how many, from 0")
     parser.add_argument("--jobs", type=int, help="runs at once; by default one per core")
     parser.add_argument("--results", type=Path, help="keeps each run, so that a rerun resumes")

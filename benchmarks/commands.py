@@ -52,23 +52,13 @@ def qgis_alone(folder: Path) -> Cost:
         return ours("sample", OUTPUT=empty)
 
 
-def otb(classifier: str, hs: Path, training: Path, folder: Path) -> float:
-    """Seconds for Orfeo ToolBox to train and classify, with its defaults, on all cores."""
+def otb(hs: Path, training: Path, folder: Path, *classifier: str) -> float:
+    """Seconds for Orfeo ToolBox to train and classify on all cores, with these options."""
     model, threads = folder / "otb.model", {"ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS": CORES}
-    train = [
-        "-io.il",
-        hs,
-        "-io.vd",
-        training,
-        "-sample.vfn",
-        "code",
-        "-sample.vtr",
-        0,
-        "-sample.bm",
-        0,
-    ]
+    samples = ["-io.il", hs, "-io.vd", training, "-sample.vfn", "code"]
+    samples += ["-sample.vtr", "0", "-sample.bm", "0"]  # learn from every pixel
     steps = (
-        ["otbcli_TrainImagesClassifier", *train, "-classifier", classifier, "-io.out", model],
+        ["otbcli_TrainImagesClassifier", *samples, "-classifier", *classifier, "-io.out", model],
         ["otbcli_ImageClassifier", "-in", hs, "-model", model, "-out", folder / "otb.tif"],
     )
     return sum(measure(*step, **threads).seconds for step in steps)

@@ -68,6 +68,27 @@ def repeat(source: Path, path: Path, down: int, across: int) -> Path:
     return path
 
 
+def sharper_pan(source: Path, path: Path) -> Path:
+    """The mean of the first 65 bands at twice the resolution, two HS pixels off."""
+    if path.exists():
+        return path
+    hs = gdal.Open(str(source))
+    width, height, bands = hs.RasterXSize, hs.RasterYSize, range(1, 66)
+    rows = [
+        hs.ReadAsArray(0, top, width, min(40, height - top), band_list=bands).mean(0)
+        for top in range(0, height, 40)
+    ]
+    values = np.vstack(rows).repeat(2, 0).repeat(2, 1)
+    driver = gdal.GetDriverByName("GTiff")
+    pan = driver.Create(str(path), *values.shape[::-1], 1, gdal.GDT_UInt16, TILED)
+    x, x_step, _, y, _, y_step = hs.GetGeoTransform()
+    pan.SetGeoTransform((x + 2 * x_step, x_step / 2, 0, y, 0, y_step / 2))
+    pan.SetProjection(hs.GetProjection())
+    pan.WriteArray(values)
+    del pan
+    return path
+
+
 def patch_polygons(reference: Path, path: Path) -> Path:
     """The `patches` protocol's training, as polygons with the field "code"."""
     codes = gdal.Open(str(reference)).ReadAsArray()

@@ -8,9 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import large
-import numpy as np
 from commands import ours, qgis_alone
-from osgeo import gdal
 from speed import PUBLISHED
 
 WIDE = (610, 20_400)  # three times the pixels of the large scene
@@ -32,23 +30,7 @@ class Rasters:
         return large.mirror(self.scene / "hs.tif", self.folder / f"{name}.tif", shape, layout)
 
     def pan(self, name: str) -> Path:
-        """The mean of the first 65 bands at twice the resolution, two HS pixels off."""
-        path = self.folder / "pan.tif"
-        if not path.exists():
-            hs = gdal.Open(str(self.hs("large")))
-            rows = [
-                hs.ReadAsArray(0, top, hs.RasterXSize, 40, band_list=range(1, 66)).mean(0)
-                for top in range(0, hs.RasterYSize, 40)
-            ]
-            values = np.vstack(rows).repeat(2, 0).repeat(2, 1)
-            pan = gdal.GetDriverByName("GTiff").Create(
-                str(path), *values.shape[::-1], 1, gdal.GDT_UInt16, large.TILED
-            )
-            x, x_step, _, y, _, y_step = hs.GetGeoTransform()
-            pan.SetGeoTransform((x + 2 * x_step, x_step / 2, 0, y, 0, y_step / 2))
-            pan.SetProjection(hs.GetProjection())
-            pan.WriteArray(values)
-            del pan
+        path = large.sharper_pan(self.hs("large"), self.folder / "pan.tif")
         return large.repeat(path, self.folder / "pan.vrt", 5, 2) if name == "tenfold" else path
 
 

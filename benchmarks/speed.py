@@ -9,7 +9,8 @@ import argparse
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 
 import large
@@ -22,70 +23,87 @@ from spectralspatial.core.jobs.runtime import running
 
 PUBLISHED = ("erw", "cras", "ssd", "sdssc", "selflearning")
 PARTS = ("large", "scaling", "predict", "published", "published-large")
+_LONG = 40  # seconds; such a run is not repeated
+
+Run = Callable[[], float]
 
 
 class Bench:
     def __init__(self, scene: Path, folder: Path, repeats: int) -> None:
         self.scene, self.folder, self.repeats = scene, folder, repeats
         self.training = large.patch_polygons(scene / "reference.tif", folder / "patches.gpkg")
-        self.start_up = self.time(lambda: qgis_alone(folder).seconds)
+        self.start_up = self.race({"QGIS": lambda: qgis_alone(folder).seconds})["QGIS"]
 
     @property
     def large_hs(self) -> Path:
         return large.mirror(self.scene / "hs.tif", self.folder / "large.tif", large.LARGE)
 
-    def time(self, run: Callable[[], float]) -> float:
-        """The mean of some runs; one is enough where it takes long."""
-        times = [run()]
-        while len(times) < self.repeats and times[0] < 30:
-            times.append(run())
-        return float(np.mean(times))
+    def race(self, runs: Mapping[str, Run]) -> dict[str, float]:
+        """Median seconds. The runs take turns, so that a slow spell of the machine hits all."""
+        times: dict[str, list[float]] = {name: [] for name in runs}
+        for _ in range(self.repeats):
+            for name, run in runs.items():
+                if min(times[name], default=0) < _LONG:
+                    times[name].append(run())
+                    print(f"{name}: {times[name][-1]:.1f} s", file=sys.stderr)
+        return {name: float(np.median(own)) for name, own in times.items()}
 
-    def ours(self, algorithm: str, hs: Path, **more: object) -> float:
-        """Seconds, with the start of QGIS."""
+    def ours(self, algorithm: str, hs: Path, **more: object) -> Run:
+        """With the start of QGIS."""
         parameters = {"INPUT": hs, "TRAINING": self.training, "CLASS_FIELD": "code", **more}
-        return self.time(
-            lambda: ours(algorithm, **parameters, OUTPUT=self.folder / "map.tif").seconds
-        )
+        return lambda: ours(algorithm, **parameters, OUTPUT=self.folder / "map.tif").seconds
 
-    def otb(self, classifier: str, hs: Path) -> float:
-        return self.time(lambda: otb(classifier, hs, self.training, self.folder))
-
-    def peer(self, name: str) -> float:
+    def peer(self, name: str, hs: Path) -> Run:
         script = Path(__file__).with_name("peers.py")
-        files = self.large_hs, self.training, self.folder / "peer.tif"
-        return self.time(lambda: measure(sys.executable, script, name, *files).seconds)
+        files = hs, self.training, self.folder / "peer.tif"
+        return lambda: measure(sys.executable, script, name, *files).seconds
 
-    def compare(self, title: str, hs: Path, algorithms: list[str], peers: dict[str, float]) -> None:
-        forest, libsvm = self.otb("rf", hs), self.otb("libsvm", hs)
-        times = {name: self.ours(name, hs) for name in algorithms}
-        print(
-            f"\n| {title} | Seconds | Speed over OTB forest | Over OTB libsvm |\n|---|---|---|---|"
+    def compare(self, title: str, hs: Path, algorithms: list[str]) -> None:
+        files = hs, self.training, self.folder
+        times = self.race(
+            {
+                **{name: self.ours(name, hs) for name in algorithms},
+                "OTB forest": partial(otb, *files, "rf"),
+                "OTB libsvm": partial(otb, *files, "libsvm"),
+                "OTB libsvm, RBF": partial(otb, *files, "libsvm", "-classifier.libsvm.k", "rbf"),
+                "scikit-learn forest": self.peer("forest", hs),
+                "scikit-learn SVC": self.peer("svc", hs),
+                "one plain read": self.peer("read", hs),
+            }
         )
-        for name, seconds in {**times, "OTB forest": forest, "OTB libsvm": libsvm, **peers}.items():
-            print(f"| {name} | {seconds:.1f} | {forest / seconds:.2f} | {libsvm / seconds:.2f} |")
+        peers = [name for name in times if name.startswith("OTB")]
+        print(f"\n| {title} | Seconds | Speed over {' | Over '.join(peers)} |\n" + "|---" * 5 + "|")
+        for name, seconds in times.items():
+            ratios = " | ".join(f"{times[peer] / seconds:.2f}" for peer in peers)
+            print(f"| {name} | {seconds:.1f} | {ratios} |", flush=True)
 
     def scaling(self) -> None:
-        one, two = (self.ours("classify", self.large_hs, THREADS=n) - self.start_up for n in (1, 2))
-        print(
-            f"\nWithout QGIS's start: one thread {one:.1f} s, two {two:.1f} s: {one / two:.2f} x."
-        )
-        reference = large.mirror(
-            self.scene / "reference.tif", self.folder / "labels.tif", large.LARGE
-        )
-        trainings = {
-            "Every field of the first copy": large.field_polygons(
-                self.scene / "reference.tif", self.folder / "fields.gpkg"
-            ),
-            "100 times the patches, all over": large.scattered_polygons(
-                reference, self.folder / "scattered.gpkg", 200
-            ),
+        reference, folder = self.scene / "reference.tif", self.folder
+        mirrored = large.mirror(reference, folder / "labels.tif", large.LARGE)
+        changes: dict[str, dict[str, object]] = {
+            "two threads": {},
+            "one thread": {"THREADS": 1},
+            "every field of the first copy": {
+                "TRAINING": large.field_polygons(reference, folder / "fields.gpkg")
+            },
+            "100 times the patches, all over": {
+                "TRAINING": large.scattered_polygons(mirrored, folder / "scattered.gpkg", 200)
+            },
         }
-        for name in ("classify", "svm"):
-            few = two if name == "classify" else self.ours(name, self.large_hs) - self.start_up
-            for title, training in trainings.items():
-                many = self.ours(name, self.large_hs, THREADS=2, TRAINING=training) - self.start_up
-                print(f"{title} as training: {name} {many:.1f} s, {many / few:.2f} x the time.")
+        for algorithm in ("classify", "svm"):
+            times = self.race(
+                {
+                    name: self.ours(algorithm, self.large_hs, **{"THREADS": 2, **change})
+                    for name, change in changes.items()
+                }
+            )
+            print(
+                f"\n| {algorithm} | Seconds, less QGIS's start | Over two threads |\n|---|---|---|"
+            )
+            usual = times["two threads"] - self.start_up
+            for name, seconds in times.items():
+                seconds -= self.start_up
+                print(f"| {name} | {seconds:.1f} | {seconds / usual:.2f} |", flush=True)
 
     def predict(self) -> None:
         """The same machine, on one thread, evaluated by us and by scikit-learn."""
@@ -104,8 +122,12 @@ class Bench:
             scaled = (pixels - kernel.centre) * kernel.scale
             expected = peer.predict(scaled)
             peer.set_params(break_ties=False)  # its quicker way
-            theirs = self.time(lambda: _seconds(peer.predict, scaled))
-            mine = self.time(lambda: _seconds(machine.probabilities, pixels))
+            theirs, mine = self.race(
+                {
+                    "SVC.predict": partial(_seconds, peer.predict, scaled),
+                    "svm": partial(_seconds, machine.probabilities, pixels),
+                }
+            ).values()
             same = np.mean(machine.probabilities(pixels).argmax(1) == expected)
         print(f"\nsvm gives SVC's label on {same:.3%} of pixels, {theirs / mine:.1f} x as fast.")
 
@@ -120,7 +142,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scene", type=Path, help="a folder with hs.tif and reference.tif")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--repeats", type=int, default=2)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--work", type=Path, help="a folder that keeps the large rasters")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as temporary:
@@ -131,17 +153,9 @@ def main() -> None:
         algorithms = ["classify", "svm"] if "large" in options.parts else []
         algorithms += PUBLISHED if "published-large" in options.parts else []
         if algorithms:
-            titles = {
-                "forest": "scikit-learn forest",
-                "svc": "scikit-learn SVC",
-                "read": "one read",
-            }
-            peers = {title: bench.peer(name) for name, title in titles.items()}
-            bench.compare("Large scene", bench.large_hs, algorithms, peers)
+            bench.compare("Large scene", bench.large_hs, algorithms)
         if "published" in options.parts:
-            bench.compare(
-                "The scene", options.scene / "hs.tif", ["classify", "svm", *PUBLISHED], {}
-            )
+            bench.compare("The scene", options.scene / "hs.tif", ["classify", "svm", *PUBLISHED])
         if "scaling" in options.parts:
             bench.scaling()
         if "predict" in options.parts:

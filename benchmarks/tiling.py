@@ -17,10 +17,14 @@ from protocols import split
 from spectralspatial.core import CancelledError, Feedback, classify_raster
 from spectralspatial.core.context import MEGABYTE
 from spectralspatial.core.jobs.catalogue import METHODS, make_method
+from spectralspatial.core.jobs.coregister import coregister
+from spectralspatial.core.jobs.refine import refine
 from spectralspatial.core.jobs.runtime import running
 from spectralspatial.core.jobs.tiles import score_tiles
+from spectralspatial.core.methods.erw import ErwMethod
 from spectralspatial.core.window import whole
 
+JOBS = (*METHODS, "refine", "coregister")
 SMALL_MEMORY = 128  # MB, which cuts even a small scene into tiles
 
 
@@ -54,12 +58,25 @@ def seams(method: str, folder: Path) -> str:
     return f"{len(same)} | {np.concatenate(same).mean():.2%}"
 
 
-def responsiveness(method: str, hs: Path, training: Path, folder: Path) -> str:
+def work(name: str, folder: Path, output: Path, feedback: Feedback) -> None:
+    """Run a method, `refine` or `coregister` on the files in `folder`."""
+    hs, training = folder / "hs.tif", folder / "patches.gpkg"
+    if name in METHODS:
+        classify_raster(hs, training, "code", output, method=name, feedback=feedback)
+        return
+    with running(feedback) as context:
+        if name == "refine":
+            refine(hs, folder / "classes.tif", output, context, method=ErwMethod())
+        else:
+            coregister(hs, folder / "pan.tif", output, context, transform="affine")
+
+
+def responsiveness(name: str, folder: Path) -> str:
     """A whole run; then one that is cancelled halfway."""
 
     def run(watch: Watch, output: Path) -> float:
         with suppress(CancelledError):
-            classify_raster(hs, training, "code", output, method=method, feedback=watch)
+            work(name, folder, output, watch)
         return time.perf_counter()
 
     watch = Watch()
@@ -79,7 +96,7 @@ def responsiveness(method: str, hs: Path, training: Path, folder: Path) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scene", type=Path, help="a folder with hs.tif and reference.tif")
-    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
+    parser.add_argument("--methods", nargs="+", choices=JOBS, default=JOBS)
     parser.add_argument(
         "--shape", nargs=2, type=int, default=large.LARGE, help="for the timed runs"
     )
@@ -92,14 +109,12 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         hs = large.mirror(options.scene / "hs.tif", folder / "hs.tif", options.shape)
-        training = large.patch_polygons(options.scene / "reference.tif", folder / "patches.gpkg")
-        for method in options.methods:
-            cells = (
-                method,
-                seams(method, options.scene),
-                responsiveness(method, hs, training, folder),
-            )
-            print(f"| {' | '.join(cells)} |", flush=True)
+        large.patch_polygons(options.scene / "reference.tif", folder / "patches.gpkg")
+        large.sharper_pan(hs, folder / "pan.tif")
+        work("svm", folder, folder / "classes.tif", Feedback())
+        for job in options.methods:
+            agreement = seams(job, options.scene) if job in METHODS else " | "
+            print(f"| {job} | {agreement} | {responsiveness(job, folder)} |", flush=True)
 
 
 if __name__ == "__main__":
