@@ -35,8 +35,7 @@ class Nodata:
             for index, limits in enumerate(ranges):
                 self._ranges[index, :, band] = np.clip(limits, -2 * _HUGE, 2 * _HUGE)
         # A VRT of whole numbers can still fill its gaps with NaN.
-        stated = [raster.info.bands[band].nodata or 0 for band in bands]
-        self._floats = raster.info.dtype.kind == "f" or not np.isfinite(stated).all()
+        self._floats = raster.info.dtype.kind == "f" or raster.info.driver == "VRT"
         # Dark water can be 0 in every band, so zeros are a fill only in a corner or in bulk.
         # With few bands, any value can be real.
         self._fills = np.array([0, *_FILLS], np.float32)
