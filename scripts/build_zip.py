@@ -4,11 +4,14 @@
 from __future__ import annotations
 
 import configparser
+import subprocess
 import sys
+import tempfile
 import zipfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+TRANSLATIONS = Path("resources", "translations")
 CONTENTS = (
     "__init__.py",
     "plugin.py",
@@ -20,11 +23,11 @@ CONTENTS = (
     "resources/*/*",
     "docs/**/*.*",
 )
-# What GDAL and SQLite leave beside the sample when it is opened in place.
-LITTER = (".aux.xml", "-wal", "-shm")
+# What GDAL and SQLite leave beside the sample when it is opened, and a translator's trials.
+LITTER = (".aux.xml", "-wal", "-shm", ".qm")
 
 
-def build(folder: Path) -> Path:
+def build(folder: Path, translations: Path = ROOT / TRANSLATIONS) -> Path:
     metadata = configparser.ConfigParser(interpolation=None)
     metadata.read(ROOT / "metadata.txt", encoding="utf-8")
     folder.mkdir(parents=True, exist_ok=True)
@@ -34,7 +37,18 @@ def build(folder: Path) -> Path:
         for file in files:
             if not file.name.startswith(".") and not file.name.endswith(LITTER):
                 archive.write(file, Path("spectralspatial", file.relative_to(ROOT)))
+        for source in sorted(translations.glob("*.ts")):
+            name = Path("spectralspatial", TRANSLATIONS, f"{source.stem}.qm")
+            archive.writestr(name.as_posix(), _released(source))
     return path
+
+
+def _released(translation: Path) -> bytes:
+    """The form that Qt reads."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "translation.qm")
+        subprocess.run(["lrelease", "-silent", translation, "-qm", path], check=True)
+        return path.read_bytes()
 
 
 if __name__ == "__main__":

@@ -18,9 +18,16 @@ class ExampleModel(QgsProcessingModelAlgorithm):
         super().__init__()
         self._path = path
         self.fromFile(str(path))
+        self.setHelpContent({key: tr(text) for key, text in self.helpContent().items()})
+        for parameter in self.parameterDefinitions():
+            parameter.setDescription(tr(parameter.description()))
+            parameter.setHelp(tr(parameter.help()))
 
     def name(self) -> str:
         return self._path.stem
+
+    def displayName(self) -> str:
+        return tr(super().displayName())
 
     def groupId(self) -> str:
         return "examples"
