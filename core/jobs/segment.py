@@ -24,7 +24,7 @@ from ..spatial.guide import guide_components, read_projected
 from ..spatial.slic import slic_superpixels
 from ..spatial.stitching import Stitcher
 from ..window import Window
-from .tiles import plan_tiles, tile_bytes
+from .tiles import map_tiles, plan_tiles, tile_bytes
 
 METHODS = ("slic", "entropy rate", "watershed")
 LARGEST_SIZE = 500
@@ -113,9 +113,8 @@ def _write_raster(
     guide = guide_components(survey(scene, min(context.memory // 16 // scene.band_count, 65_536)))
     footprint = settings.footprint
     windows = plan_tiles(scene.shape, footprint, context.memory)
-    worker = context if len(windows) == 1 else context.worker()
 
-    def cut(window: Window) -> tuple[Window, Window, np.ndarray]:
+    def cut(window: Window, worker: Context) -> tuple[Window, Window, np.ndarray]:
         outer = window.grow(footprint.margin, scene.shape)
         # Reading may use the memory that cutting will need afterwards.
         read_bytes = tile_bytes(window, scene.shape, footprint) // 5
@@ -123,11 +122,10 @@ def _write_raster(
         return window, outer, settings.cut(image, valid, outer, worker)
 
     stitcher = Stitcher(scene.shape[1])
-    item_bytes = tile_bytes(windows[0], scene.shape, footprint)
     with GeoTiff(
         path, scene.grid, [Band("segment", nodata=0)], np.uint32, context, windows
     ) as file:
-        for window, outer, segments in context.map(cut, windows, item_bytes=item_bytes):
+        for window, outer, segments in map_tiles(cut, windows, scene.shape, footprint, context):
             file.write(window, stitcher.add(window, outer, segments))
             if stitcher.count >= 2**32:
                 raise InputError("There are over 4 billion segments: choose larger ones.")

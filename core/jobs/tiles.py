@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -98,9 +99,15 @@ def map_tiles(
     context: Context,
 ) -> Generator[Result, None, None]:
     """`work` on each window, in order, on as many threads as memory has room for."""
-    worker = context if len(windows) == 1 else context.worker()
+    count = len(windows)
+
+    def run(index: int) -> Result:
+        # Its own stretch of the progress bar, which then keeps moving through a slow tile.
+        own = context.step(index / count, (index + 1) / count)
+        return work(windows[index], own if count == 1 else replace(own, threads=1))
+
     size = max((tile_bytes(window, shape, footprint) for window in windows), default=0)
-    yield from context.map(lambda window: work(window, worker), windows, item_bytes=size)
+    yield from context.map(run, range(count), item_bytes=size)
 
 
 def predict_at(

@@ -108,7 +108,9 @@ class Combiner:
             superpixels = affinity.Superpixels(tile.spectra, segments, context.check)
             trained = anchors.rows * segments.shape[1] + anchors.cols
             labels[trained] = anchors.labels
-            scores = self._affinities(superpixels, labels, trained, class_count)
+            scores = self._affinities(
+                superpixels, labels, trained, class_count, context.step(0.3, 1)
+            )
         return scores.reshape(priors.shape)
 
     def segment(self, tile: Tile) -> np.ndarray:
@@ -129,6 +131,7 @@ class Combiner:
         labels: np.ndarray,
         trained: np.ndarray,
         class_count: int,
+        context: Context,
     ) -> np.ndarray:
         """Step 3 of Algorithm 1, with the advice of section 3.4."""
         inside, outside = self.settings.inside_weight, self.settings.outside_weight
@@ -136,11 +139,13 @@ class Combiner:
         known = np.zeros(len(labels), bool)
         known[trained] = True
         expanding = self.settings.variant == "cras2"
-        for turn in range(int(self.settings.iterations) + expanding):
+        turns = int(self.settings.iterations) + expanding
+        for turn in range(turns):
             votes = affinity.Votes(labels, known)
             neighbourhood = superpixels.natural
             if expanding and turn > 0:
                 neighbourhood = superpixels.expanded(votes, inside=inside)
+                context.progress((turn + 0.5) / turns)
             scores = superpixels.scores(
                 neighbourhood, votes, class_count, inside=inside, outside=outside
             )
@@ -148,6 +153,7 @@ class Combiner:
             scores[trained, given] = 1
             labels = scores.argmax(1)
             known = known | superpixels.unanimous(neighbourhood, labels)
+            context.progress((turn + 1) / turns)
         return scores
 
 

@@ -15,7 +15,11 @@ from .compiled import routine
 
 # By type: the routine, and its factors 1 and 0.
 _GEMM = {
-    np.dtype(dtype): (routine(cython_blas, name, 13), *(ctypes.byref(scalar(n)) for n in (1, 0)))
+    np.dtype(dtype): (
+        routine(cython_blas, name, 13),
+        ctypes.byref(scalar(1)),
+        ctypes.byref(scalar(0)),
+    )
     for dtype, name, scalar in (("f4", "sgemm", ctypes.c_float), ("f8", "dgemm", ctypes.c_double))
 }
 _SMALL = 20_000  # multiplications that even plain loops do in the time it takes to set up a call

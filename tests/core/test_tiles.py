@@ -3,10 +3,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from spectralspatial.core import InputError
-from spectralspatial.core.jobs.tiles import plan_tiles, tile_bytes
+from spectralspatial.core.context import Context
+from spectralspatial.core.jobs.tiles import map_tiles, plan_tiles, tile_bytes
 from spectralspatial.core.methods.base import Footprint
 from spectralspatial.core.samples import Samples
 from spectralspatial.core.scene import ArrayScene, survey
+from spectralspatial.core.window import whole
 
 
 @given(
@@ -23,6 +25,12 @@ def test_tiles_cover_each_pixel_once_within_memory(shape, margin, side, memory):
         assert tile_bytes(window, shape, footprint) <= memory
         assert window.row % 16 == window.col % 16 == 0
     assert (covered == 1).all()
+
+
+def test_each_tile_has_its_own_stretch_of_the_progress_bar():
+    windows, context = whole((4, 2)).split(2, 2), Context(threads=2).step(0.5, 1)
+    given = map_tiles(lambda _, own: own, windows, (4, 2), Footprint(0, 1), context)
+    assert [(own.span, own.threads) for own in given] == [((0.5, 0.75), 1), ((0.75, 1), 1)]
 
 
 def test_too_little_memory_names_the_parameter():
