@@ -12,6 +12,7 @@ from commands import ours, qgis_alone
 from speed import PUBLISHED
 
 WIDE = (610, 20_400)  # three times the pixels of the large scene
+COPIES = {"onefold": (1, 1), "tenfold": (5, 2)}  # VRTs of the large scene, down and across
 PARTS = ("large", "tenfold", "layouts", "published", "everything")
 
 
@@ -23,8 +24,8 @@ class Rasters:
         self.training = large.patch_polygons(scene / "reference.tif", folder / "patches.gpkg")
 
     def hs(self, name: str) -> Path:
-        if name == "tenfold":
-            return large.repeat(self.hs("large"), self.folder / "tenfold.vrt", 5, 2)
+        if name in COPIES:
+            return large.repeat(self.hs("large"), self.folder / f"{name}.vrt", *COPIES[name])
         shape = WIDE if "wide" in name else large.LARGE
         layout = large.STRIPED if "striped" in name else large.TILED
         return large.mirror(self.scene / "hs.tif", self.folder / f"{name}.tif", shape, layout)
@@ -73,7 +74,10 @@ def main() -> None:
     main_three = ("classify", "svm", "coregister")
     runs = {
         "large": [(name, "large", 1024) for name in main_three],
-        "tenfold": [(name, "tenfold", 1024) for name in main_three],
+        "tenfold": [
+            ("classify", "onefold", 1024),
+            *((name, "tenfold", 1024) for name in main_three),
+        ],
         "everything": [("classify with PAN and all outputs", "large", 1024)],
         "layouts": [("classify", name, 1024) for name in ("wide", "striped", "wide-striped")],
         "published": [(name, "large", 512) for name in ("svm", *PUBLISHED, "refine")],
