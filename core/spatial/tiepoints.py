@@ -98,7 +98,7 @@ class Matcher:
         references = self._chips.footprints(windows, OVERSAMPLING, context)
         # A rim without data lets all chips be sampled as one tall image.
         references[:, [0, -1]] = np.nan
-        references /= max(np.nanmax(np.abs(references), initial=0), _TINY**3)
+        references /= max(np.fmax.reduce(np.abs(references), None, initial=0), _TINY**3)
         self._references = references
 
     def _positions(self, warp: Warp, margin: int) -> np.ndarray:
