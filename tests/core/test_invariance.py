@@ -13,9 +13,15 @@ from spectralspatial.core.window import Window
 from toy import make_scene, read_raster, save_boxes, save_raster, utm_grid
 
 # The share of pixels that may change. Sums in another order round differently, and a tie between
-# superpixels or between candidates for self-learning then moves a whole patch.
+# superpixels then moves a whole patch.
 TOLERANCE = {"band order": 0.01, "gain": 0.01, "feature order": 0, "class names": 0.01}
-SETTINGS = {"selflearning": {"iterations": 3}}
+# In self-learning, a tie between candidates can lead every later round elsewhere: by up to 5% here,
+# depending on the processor. So the tolerances above hold for it before its first round.
+AFTER_ROUNDS = 0.08
+VARIANTS = {name: {"method": name} for name in METHODS} | {
+    "selflearning": {"method": "selflearning", "iterations": 3},
+    "no rounds": {"method": "selflearning", "iterations": 0},
+}
 CROP = Window(28, 20, 48, 48)
 
 
@@ -25,8 +31,7 @@ def run(folder, method, spectra, windows, classes, wavelengths=None):
     bands = [Band(metadata={"wavelength": str(wavelength)}) for wavelength in wavelengths]
     hs = save_raster(folder / "hs.tif", spectra, bands=bands)
     training = save_boxes(folder / "training.gpkg", utm_grid(spectra.shape[:2]), windows, classes)
-    settings = SETTINGS.get(method, {})
-    result = classify_raster(hs, training, "class", folder / "map.tif", method=method, **settings)
+    result = classify_raster(hs, training, "class", folder / "map.tif", **VARIANTS[method])
     return np.vectorize(result.classes.get)(read_raster(folder / "map.tif")[0])
 
 
@@ -55,7 +60,7 @@ def original(pines, tmp_path_factory):
 
 
 @pytest.mark.parametrize("change", TOLERANCE)
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", VARIANTS)
 def test_the_map_does_not_change_with(change, method, pines, original, tmp_path):
     rng, given, expected = np.random.default_rng(1), dict(pines), original(method)
     assert np.unique(expected, return_counts=True)[1].max() < 0.8 * expected.size
@@ -72,7 +77,8 @@ def test_the_map_does_not_change_with(change, method, pines, original, tmp_path)
         renamed = dict(zip(names, ("水", "Étang", "c", "a", "b")))
         given["classes"] = [renamed[name] for name in pines["classes"]]
         expected = np.vectorize(renamed.get)(expected)
-    assert np.mean(run(tmp_path, method, **given) != expected) <= TOLERANCE[change]
+    allowed = AFTER_ROUNDS if method == "selflearning" and TOLERANCE[change] else TOLERANCE[change]
+    assert np.mean(run(tmp_path, method, **given) != expected) <= allowed
 
 
 @pytest.mark.parametrize(
