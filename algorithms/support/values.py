@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager
 from typing import Any, TypeVar
 
 from qgis.core import (
+    QgsApplication,
     QgsProcessingAlgorithm,
     QgsProcessingContext,
     QgsProcessingFeatureSourceDefinition,
@@ -46,6 +47,8 @@ class _Log(Feedback):
         self._feedback.setProgress(100 * fraction)
 
     def cancelled(self) -> bool:
+        if QgsApplication.platform() == "qgis_process":
+            QgsApplication.processEvents()  # or it sees Ctrl-C only at the next step of progress
         return self._feedback.isCanceled()
 
 

@@ -1,9 +1,14 @@
 """Every algorithm, with every output, in a model, from the command line and in the window."""
 
 import json
+import os
+import signal
+import socket
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import checkout
 import pytest
 import window
 from every_algorithm import EXAMPLES, IDS, check_output, make_inputs
@@ -102,6 +107,30 @@ def test_the_example_with_a_pan(run, inputs):
     results = run(example.name(), **inputs[example.name()], **temporary_outputs(example))
     assert read_raster(results["selflearning:Classification"])[1].transform[1] == 5
     check_output(results["assess:Report"])
+
+
+def test_ctrl_c_stops_qgis_process_while_the_progress_stands_still(inputs, tmp_path):
+    """It waits for a scheduler that never answers, and would fail for that reason otherwise."""
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        silent.settimeout(120)
+        address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
+        values = {**inputs["classify"], "SCHEDULER": address, "OUTPUT": tmp_path / "map.tif"}
+        command = [checkout.ROOT / "scripts" / "qgis-process", "run", "spectralspatial:classify"]
+        command += ["--", *(f"{key}={value}" for key, value in values.items())]
+        with (
+            subprocess.Popen(
+                command,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.STDOUT,
+                text=True,
+                start_new_session=True,
+            ) as process,
+            silent.accept()[0],
+        ):
+            os.killpg(process.pid, signal.SIGINT)
+            said = process.communicate()[0]
+    assert "Cancelled; nothing was written" in said
+    assert not list(tmp_path.iterdir())
 
 
 def test_in_the_qgis_window(tmp_path):
