@@ -139,12 +139,16 @@ def _read_header(archive: zipfile.ZipFile, name: str) -> dict[str, Any]:
     header = json.loads(archive.read(_HEADER)) if _HEADER in archive.namelist() else None
     if not isinstance(header, dict) or header.get("format") != FORMAT:
         raise _foreign(name)
-    if header["version"] > VERSION or header["method"] not in METHODS:
-        raise InputError(
-            f"The model '{name}' was saved by a newer spectralspatial, in format "
-            f"{header['version']} for the method '{header['method']}': update spectralspatial."
-        )
-    return header
+    if header["version"] > VERSION:
+        novelty = f"in format {header['version']}"
+    elif header["method"] not in METHODS:
+        novelty = f"for the method '{header['method']}'"
+    else:
+        return header
+    raise InputError(
+        f"The model '{name}' was saved by a newer spectralspatial, {novelty}: update "
+        "spectralspatial."
+    )
 
 
 def _read_array(content: bytes) -> np.ndarray:

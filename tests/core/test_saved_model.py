@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from spectralspatial.core import InputError, OutputError, apply_model, classify_raster
 from spectralspatial.core.geo.backend import Band
-from spectralspatial.core.jobs.saved_model import MOST_BYTES
+from spectralspatial.core.jobs.saved_model import FORMAT, MOST_BYTES
 from toy import NAMES, Notes, read_raster, save_raster
 
 
@@ -110,6 +110,13 @@ def test_doubtful_values_get_a_warning(model, toy, tmp_path, gain, offset, warne
     ("change", "message"),
     [
         (in_header(version=2), "newer.*update"),
+        (in_header(method="later"), "newer.*later.*update"),
+        (
+            lambda members: members.update(
+                {"model.json": json.dumps({"format": FORMAT, "version": 2})}
+            ),
+            "newer.*update",
+        ),
         (in_header(format="other"), "not a spectralspatial model"),
         (lambda members: members.pop("model.json"), "not a spectralspatial model"),
         (lambda members: members.update(big=bytes(MOST_BYTES)), "too large"),
