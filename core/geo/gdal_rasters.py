@@ -24,14 +24,14 @@ class _Reader:
         with checked() as failures:
             self.info = _describe(self._dataset)
             failures.clear()  # damaged optional metadata is no reason to refuse the pixels
-        self._fits_its_type = _holds_nodata(self.info)
 
     def read(self, window: Window, bands: Sequence[int], dtype: Any) -> np.ndarray:
         if self.info.dtype == np.int8 and not hasattr(gdal, "GDT_Int8"):
             values = np.empty((*window.shape, len(bands)), np.uint8)
             return self._read(window, bands, values).view(np.int8).astype(dtype)
         values = np.empty((*window.shape, len(bands)), dtype)
-        if self.info.dtype.itemsize >= values.itemsize or not self._fits_its_type:
+        # A VRT can compute values that its stated type cannot hold, such as fractions or -9999.
+        if self.info.driver != "GTiff" or self.info.dtype.itemsize >= values.itemsize:
             return self._read(window, bands, values)
         # GDAL converts pixel by pixel, several times slower than numpy. The stored values go into
         # the end of the result's own memory, so widening them from the front overtakes none.
@@ -61,13 +61,6 @@ class _Reader:
 
     def close(self) -> None:
         self._dataset = None
-
-
-def _holds_nodata(info: RasterInfo) -> bool:
-    """A VRT of unsigned bands can fill its gaps with -9999, which only a wider type shows."""
-    fills = np.array([band.nodata for band in info.bands if band.nodata is not None])
-    with np.errstate(invalid="ignore", over="ignore"):
-        return np.array_equal(fills.astype(info.dtype), fills)
 
 
 def _box(window: Window) -> tuple[int, int, int, int]:

@@ -338,3 +338,16 @@ def test_gaps_in_a_vrt_are_nodata_even_if_its_type_cannot_hold_their_value(tmp_p
     valid = read(tmp_path / "mosaic.vrt")[1].valid
     assert valid[:, :10].all()
     assert not valid[:, 10:].any()
+
+
+def test_a_vrt_of_whole_numbers_keeps_the_fractions_that_it_computes(tmp_path):
+    values = np.arange(1, 81, dtype=np.uint16).reshape(8, 10)
+    part = save_raster(tmp_path / "part.tif", values)
+    (tmp_path / "inverse.vrt").write_text(
+        '<VRTDataset rasterXSize="10" rasterYSize="8">'
+        '<VRTRasterBand dataType="UInt16" band="1" subClass="VRTDerivedRasterBand">'
+        "<PixelFunctionType>inv</PixelFunctionType>"
+        f"<SimpleSource><SourceFilename>{part}</SourceFilename></SimpleSource>"
+        "</VRTRasterBand></VRTDataset>"
+    )
+    assert read(tmp_path / "inverse.vrt")[1].spectra[..., 0] == pytest.approx(1 / values)
