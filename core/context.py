@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 from typing import TypeVar
 
@@ -19,6 +20,8 @@ Result = TypeVar("Result")
 MEGABYTE = 2**20
 _POLL_SECONDS = 0.1
 _GRACE_SECONDS = 1.0
+# A thread's own GDAL dataset and heap. Those of the first two lie outside `Context.memory`.
+_THREAD_BYTES = 48 * MEGABYTE
 
 
 class Relay:
@@ -31,6 +34,9 @@ class Relay:
         self.stopped = False
         self._shown = 0.0
         self._owner = threading.get_ident()
+
+    def advance(self, fraction: float) -> None:
+        self.fraction = max(self.fraction, fraction)
 
     def flush(self) -> None:
         if threading.get_ident() != self._owner:
@@ -54,6 +60,7 @@ class Context:
     relay: Relay = field(default_factory=Relay)
     span: tuple[float, float] = (0.0, 1.0)
     silent: bool = False
+    meter: Callable[[float], None] | None = None  # takes the progress in the relay's place
 
     def info(self, message: str) -> None:
         self._say(self.relay.feedback.info, message)
@@ -69,7 +76,7 @@ class Context:
 
     def progress(self, fraction: float) -> None:
         """Report how much of this step is done, and check for cancelling."""
-        self.relay.fraction = max(self.relay.fraction, self._overall(fraction))
+        (self.meter or self.relay.advance)(self._overall(fraction))
         self.check()
 
     def step(self, start: float, end: float) -> Context:
@@ -84,6 +91,24 @@ class Context:
         """A context for one of many items that run side by side: no progress, one thread."""
         return replace(self, span=(self.span[0], self.span[0]), threads=1)
 
+    def shares(self, count: int) -> list[Context]:
+        """Contexts for items that run side by side, one thread each. Their progress adds up."""
+        if count == 1:
+            return [self]
+        done, total, lock = [0.0] * count, 0.0, threading.Lock()
+
+        def meter(index: int, fraction: float) -> None:
+            nonlocal total
+            with lock:
+                total += max(fraction - done[index], 0)
+                done[index] = max(done[index], fraction)
+            self.progress(total / count)
+
+        return [
+            replace(self, span=(0.0, 1.0), threads=1, meter=partial(meter, index))
+            for index in range(count)
+        ]
+
     def map(
         self, work: Callable[[Item], Result], items: Iterable[Item], *, item_bytes: int = 0
     ) -> Iterator[Result]:
@@ -93,7 +118,8 @@ class Context:
         returns quickly even if `work` is inside a long call into a library.
         """
         queue = list(items)
-        workers = max(1, min(self.threads, self.memory // max(item_bytes, 1)))
+        room = (self.memory + 2 * _THREAD_BYTES) // (item_bytes + _THREAD_BYTES)
+        workers = max(1, min(self.threads, self.memory // max(item_bytes, 1), room))
         waiting = iter(queue)
         pool = ThreadPoolExecutor(workers, thread_name_prefix="spectralspatial")
         # One more than the workers, so that none idles while a result is being used.

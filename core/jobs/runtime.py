@@ -18,6 +18,7 @@ from ..geo.backend import backend
 
 DEFAULT_MEMORY = 1024
 LEAST_MEMORY = 64
+_LEAST_KEPT = 192  # MB; the libraries and the first look at a raster can take nearly this much
 _LIBRARIES = 64 * MEGABYTE  # scipy and the like, once imported
 _ARRAY_SHARE = 0.7  # the rest is GDAL's cache and buffers, and what the allocator holds on to
 _CACHE_SHARE = 0.06
@@ -44,6 +45,8 @@ def running(
     context = Context(int(seed), arrays, int(threads or _cores()), Relay(feedback))
     with _SINGLE_THREADED_BLAS.held(), backend().limit_cache(int(size * _CACHE_SHARE)):
         try:
+            if memory < _LEAST_KEPT:
+                context.warn(f"MEMORY is {memory} MB, but any run may take up to {_LEAST_KEPT} MB.")
             context.check()
             yield context
         except MemoryError as error:

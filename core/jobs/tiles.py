@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Generator, Iterator
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -19,6 +18,7 @@ from ..scene import Scene
 from ..window import Window, whole
 
 _SMALLEST_SIDE = 16
+_AMPLE_BYTES = 384 * MEGABYTE  # beyond this, memory does more good as room for another thread
 
 
 class Scored(NamedTuple):
@@ -48,7 +48,9 @@ def plan_tiles(shape: tuple[int, int], footprint: Footprint, memory: int) -> lis
             f"One tile of this raster needs {math.ceil(least / MEGABYTE)} MB more than reading "
             "and writing do: raise MEMORY, or use fewer bands."
         )
-    side = min(side, footprint.side or side)
+    if footprint.side is not None:
+        ample = math.isqrt(_AMPLE_BYTES // footprint.pixel_bytes) - 2 * footprint.margin
+        side = min(side, footprint.side, max(ample, 6 * footprint.margin, _SMALLEST_SIDE))
     return whole(shape).split(_even(height, side), _even(width, side))
 
 
@@ -99,15 +101,15 @@ def map_tiles(
     context: Context,
 ) -> Generator[Result, None, None]:
     """`work` on each window, in order, on as many threads as memory has room for."""
-    count = len(windows)
 
-    def run(index: int) -> Result:
-        # Its own stretch of the progress bar, which then keeps moving through a slow tile.
-        own = context.step(index / count, (index + 1) / count)
-        return work(windows[index], own if count == 1 else replace(own, threads=1))
+    def run(item: tuple[Window, Context]) -> Result:
+        window, share = item
+        result = work(window, share)
+        share.progress(1)
+        return result
 
     size = max((tile_bytes(window, shape, footprint) for window in windows), default=0)
-    yield from context.map(run, range(count), item_bytes=size)
+    yield from context.map(run, zip(windows, context.shares(len(windows))), item_bytes=size)
 
 
 def predict_at(

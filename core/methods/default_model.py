@@ -133,7 +133,9 @@ class DefaultModel:
         margin = math.ceil(_VOTE_MARGIN * reach(self.vote_strengths, self.patch_strengths))
         near = part.grow(margin, tile.valid.shape)
         maps, valid = self.describer.maps(tile, context), tile.valid[near.slices]
-        shares = self._votes(maps.fine[near.slices], maps.broad[near.slices], valid, context)
+        shares = self._votes(
+            maps.fine[near.slices], maps.broad[near.slices], valid, context.step(0.5, 0.9)
+        )
         links = maps.links.inside(near)
         del maps
         smooth(shares, links, self.vote_strengths)
@@ -153,8 +155,9 @@ class DefaultModel:
         self, fine: np.ndarray, broad: np.ndarray, valid: np.ndarray, context: Context
     ) -> np.ndarray:
         shares = np.zeros((*valid.shape, self.class_count), np.float32)
-        for chunk in _chunks(valid.shape):
-            context.check()
+        chunks = _chunks(valid.shape)
+        for done, chunk in enumerate(chunks):
+            context.progress(done / len(chunks))
             if valid[chunk].any():
                 features = self.describer.features(fine[chunk], broad[chunk])
                 found = votes(self.regression.scores(features))

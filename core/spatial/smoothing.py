@@ -47,7 +47,7 @@ def contrasts(values: np.ndarray, weights: np.ndarray, valid: np.ndarray) -> Lin
             rows = slice(start, start + step)
             steps = first[rows] - second[rows]
             steps *= steps
-            found[rows] = (steps.reshape(-1, len(squares)) @ squares).reshape(steps.shape[:2])
+            np.einsum("ijk,k->ij", steps, squares, out=found[rows])
         found[~both] = np.inf
         return np.sqrt(found, out=found)
 

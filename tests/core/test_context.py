@@ -2,7 +2,8 @@ import threading
 
 import pytest
 from spectralspatial.core import CancelledError
-from spectralspatial.core.context import Context, Relay
+from spectralspatial.core.context import MEGABYTE, Context, Relay
+from spectralspatial.core.jobs.runtime import running
 from toy import Notes
 
 
@@ -30,16 +31,25 @@ def test_steps_share_one_rising_progress():
     assert notes.fractions == [0.25, 0.875]
 
 
-@pytest.mark.parametrize(("item_bytes", "expected"), [(100, 1), (50, 2), (1, 4)])
-def test_memory_caps_how_many_items_run_at_once(item_bytes, expected):
+@pytest.mark.parametrize(("megabytes", "expected"), [(200, 1), (100, 2), (40, 3), (1, 6)])
+def test_memory_caps_how_many_items_run_at_once(megabytes, expected):
     together = threading.Barrier(expected, timeout=30)
 
     def work(_):
         together.wait()
         return threading.get_ident()
 
-    threads = Context(memory=100, threads=4).map(work, range(8), item_bytes=item_bytes)
+    threads = Context(memory=200 * MEGABYTE, threads=16).map(
+        work, range(12), item_bytes=megabytes * MEGABYTE
+    )
     assert len(set(threads)) == expected
+
+
+@pytest.mark.parametrize(("memory", "warnings"), [(128, 1), (192, 0)])
+def test_a_limit_too_low_to_be_kept_gets_a_warning(memory, warnings):
+    notes = Notes()
+    with running(notes, memory=memory):
+        assert ["192 MB" in warning for warning in notes.warnings] == [True] * warnings
 
 
 def test_a_cancel_does_not_wait_for_work_that_cannot_be_interrupted():

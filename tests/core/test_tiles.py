@@ -1,9 +1,11 @@
+import threading
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from spectralspatial.core import InputError
-from spectralspatial.core.context import Context
+from spectralspatial.core.context import MEGABYTE, Context
 from spectralspatial.core.jobs.tiles import map_tiles, plan_tiles, tile_bytes
 from spectralspatial.core.methods.base import Footprint
 from spectralspatial.core.samples import Samples
@@ -27,10 +29,28 @@ def test_tiles_cover_each_pixel_once_within_memory(shape, margin, side, memory):
     assert (covered == 1).all()
 
 
-def test_each_tile_has_its_own_stretch_of_the_progress_bar():
-    windows, context = whole((4, 2)).split(2, 2), Context(threads=2).step(0.5, 1)
-    given = map_tiles(lambda _, own: own, windows, (4, 2), Footprint(0, 1), context)
-    assert [(own.span, own.threads) for own in given] == [((0.5, 0.75), 1), ((0.75, 1), 1)]
+def test_progress_adds_up_over_tiles_that_run_side_by_side():
+    context, together = Context(threads=2), threading.Barrier(2, timeout=30)
+
+    def work(window, own):
+        own.progress(0.5 if window.row else 0.25)
+        together.wait()
+        shown = context.relay.fraction
+        together.wait()
+        return shown, own.threads
+
+    found = map_tiles(
+        work, whole((4, 2)).split(2, 2), (4, 2), Footprint(0, 1), context.step(0.5, 1)
+    )
+    assert list(found) == [(0.6875, 1)] * 2
+    assert context.relay.fraction == 1
+
+
+@pytest.mark.parametrize("pixel_bytes", [900, 1400, 2200])
+def test_more_memory_makes_room_for_threads_and_not_for_larger_tiles(pixel_bytes):
+    shape, footprint = (5000, 21_000), Footprint(38, pixel_bytes, 704)
+    tile = plan_tiles(shape, footprint, 4096 * MEGABYTE)[0]
+    assert 200 < tile_bytes(tile, shape, footprint) / MEGABYTE <= 384
 
 
 def test_too_little_memory_names_the_parameter():
