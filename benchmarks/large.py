@@ -6,7 +6,7 @@ from pathlib import Path
 
 import checkout  # noqa: F401
 import numpy as np
-from osgeo import gdal
+from osgeo import gdal, ogr
 from protocols import split
 from scipy import ndimage
 from spectralspatial.core.geo.raster import Raster
@@ -104,7 +104,7 @@ def field_polygons(reference: Path, path: Path) -> Path:
     return _polygons(codes, codes > 0, reference, path)
 
 
-def scattered_polygons(reference: Path, path: Path, count: int) -> Path:
+def scattered_polygons(reference: Path, path: Path, count: int = 285) -> Path:
     """That many 5 x 5 patches of each class, anywhere, with the field "code"."""
     codes = gdal.Open(str(reference)).ReadAsArray()
     rng = np.random.default_rng(0)
@@ -112,6 +112,12 @@ def scattered_polygons(reference: Path, path: Path, count: int) -> Path:
     for code in np.unique(codes[codes > 0]):
         centres.flat[rng.choice(np.flatnonzero(codes == code), count)] = True
     return _polygons(codes, ndimage.maximum_filter(centres, 5) & (codes > 0), reference, path)
+
+
+def area(polygons: Path) -> float:
+    """In square map units."""
+    source = ogr.Open(str(polygons))
+    return sum(feature.GetGeometryRef().GetArea() for feature in source.GetLayer())
 
 
 def _polygons(codes: np.ndarray, chosen: np.ndarray, reference: Path, path: Path) -> Path:

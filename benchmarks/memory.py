@@ -13,7 +13,7 @@ from speed import PUBLISHED
 
 WIDE = (610, 20_400)  # three times the pixels of the large scene
 COPIES = {"onefold": (1, 1), "tenfold": (5, 2)}  # VRTs of the large scene, down and across
-PARTS = ("large", "tenfold", "layouts", "published", "everything")
+PARTS = ("large", "tenfold", "layouts", "published", "everything", "threads")
 
 
 class Rasters:
@@ -29,6 +29,10 @@ class Rasters:
         shape = WIDE if "wide" in name else large.LARGE
         layout = large.STRIPED if "striped" in name else large.TILED
         return large.mirror(self.scene / "hs.tif", self.folder / f"{name}.tif", shape, layout)
+
+    def scattered(self) -> Path:
+        labels = large.mirror(self.scene / "reference.tif", self.folder / "labels.tif", large.LARGE)
+        return large.scattered_polygons(labels, self.folder / "scattered.gpkg")
 
     def pan(self, name: str) -> Path:
         path = large.sharper_pan(self.hs("large"), self.folder / "pan.tif")
@@ -47,7 +51,9 @@ def measurer(rasters: Rasters) -> Callable[[str, str, int], None]:
             own = {"PAN": rasters.pan(raster)}
         elif algorithm == "refine":
             own = {"CLASSIFICATION": rasters.folder / "svm-large.tif"}
-        elif " " in algorithm:
+        elif "threads" in algorithm:
+            own.update(TRAINING=rasters.scattered(), THREADS=16)
+        elif "PAN" in algorithm:
             files = {"CONFIDENCE": "c.tif", "PROBABILITIES": "p.tif", "REPORT": "r.html"}
             own.update({name: rasters.folder / file for name, file in files.items()})
             own.update(PAN=rasters.pan(raster))
@@ -79,6 +85,10 @@ def main() -> None:
             *((name, "tenfold", 1024) for name in main_three),
         ],
         "everything": [("classify with PAN and all outputs", "large", 1024)],
+        "threads": [
+            (f"{name} on 16 threads, much training", "large", memory)
+            for name, memory in (("classify", 256), ("classify", 1024), ("svm", 512), ("erw", 512))
+        ],
         "layouts": [("classify", name, 1024) for name in ("wide", "striped", "wide-striped")],
         "published": [(name, "large", 512) for name in ("svm", *PUBLISHED, "refine")],
     }

@@ -12,6 +12,7 @@ import time
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import large
 import numpy as np
@@ -80,16 +81,20 @@ class Bench:
     def scaling(self) -> None:
         reference, folder = self.scene / "reference.tif", self.folder
         mirrored = large.mirror(reference, folder / "labels.tif", large.LARGE)
-        changes: dict[str, dict[str, object]] = {
+        changes: dict[str, dict[str, Any]] = {
             "two threads": {},
             "one thread": {"THREADS": 1},
             "every field of the first copy": {
                 "TRAINING": large.field_polygons(reference, folder / "fields.gpkg")
             },
-            "100 times the patches, all over": {
-                "TRAINING": large.scattered_polygons(mirrored, folder / "scattered.gpkg", 200)
+            "patches all over": {
+                "TRAINING": large.scattered_polygons(mirrored, folder / "scattered.gpkg")
             },
         }
+        for name, change in changes.items():
+            if "TRAINING" in change:
+                factor = large.area(change["TRAINING"]) / large.area(self.training)
+                print(f"Training on {name}: {factor:.0f} times the pixels.")
         for algorithm in ("classify", "svm"):
             times = self.race(
                 {
