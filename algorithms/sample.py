@@ -26,6 +26,7 @@ _LAYERS = {
     "TRAINING": ("training.gpkg", "Training", QgsProcessingOutputVectorLayer),
     "VALIDATION": ("validation.gpkg", "Validation", QgsProcessingOutputVectorLayer),
 }
+_STACK = ("RASTER", "VALIDATION", "TRAINING")  # from the bottom
 
 
 class Sample(Algorithm):
@@ -61,5 +62,5 @@ class Sample(Algorithm):
             details = QgsProcessingContext.LayerDetails(tr(title), values.context.project(), name)
             details.forceName = True
             values.context.addLayerToLoadOnCompletion(path, details)
-            style_when_loaded(path, values.context, on_top=name != "RASTER")
+            style_when_loaded(path, values.context, height=_STACK.index(name))
         return results

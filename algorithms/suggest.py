@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from .support import common, compat
 from .support.algorithm import Algorithm
 from .support.form import Form
+from .support.styling import Ranks, style_when_loaded
 
 if TYPE_CHECKING:
     from ..core.context import Context
@@ -55,12 +56,14 @@ class Suggest(Algorithm):
     def execute(self, values: Values, context: Context) -> None:
         from ..core.jobs.suggest import suggest
 
+        output = values.output("OUTPUT")
         suggest(
             values.raster("INPUT"),
             values.features("TRAINING"),
             values.text("CLASS_FIELD"),
-            values.output("OUTPUT"),
+            output,
             context,
             count=values.integer("COUNT"),
             bands=values.text("BANDS"),
         )
+        style_when_loaded(output, values.context, Ranks)

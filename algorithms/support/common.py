@@ -16,7 +16,7 @@ def add_input(form: Form) -> None:
 def add_pan(form: Form) -> None:
     form.raster(
         "PAN",
-        "Panchromatic raster (training must line up with it)",
+        "Panchromatic raster",
         "A sharper one-band raster of the same place. The map is then made on its grid, where the "
         "two rasters overlap. Training and validation features are taken to line up with it.",
         optional=True,

@@ -31,4 +31,7 @@ SKIP_VALIDITY_CHECKS = _first(
     "Qgis.ProcessingFeatureSourceFlag.SkipGeometryValidityChecks",
     "QgsProcessingFeatureSource.FlagSkipGeometryValidityChecks",
 )
+OUTSIDE_POLYGONS = _first(
+    "Qgis.LabelPlacement.OutsidePolygons", "QgsPalLayerSettings.OutsidePolygons"
+)
 WKT2 = _first("Qgis.CrsWktVariant.Preferred", "QgsCoordinateReferenceSystem.WKT_PREFERRED")

@@ -145,7 +145,7 @@ class Values:
         )
         if name not in self.results and (path := read(self.parameters, name, self.context)):
             self.results[name] = path
-            style_when_loaded(path, self.context, on_top=name == "OUTPUT")
+            style_when_loaded(path, self.context, height=int(name == "OUTPUT"))
         return self.results.get(name, "")
 
     def _has(self, name: str) -> bool:

@@ -41,6 +41,17 @@ def styled_tie_points(inputs):
     dialog.close()
 
 
+def ranked_suggestions(inputs):
+    dialog = window.open_dialog("suggest", **inputs["suggest"])
+    yield window.press_run(dialog)
+    layer = layers()["Suggestions"]
+    assert layer.labelsEnabled()
+    assert layer.labeling().settings().fieldName == "rank"
+    assert "rank" in layer.fields().names()
+    assert layer.renderer().symbol().symbolLayer(0).properties()["style"] == "no"
+    dialog.close()
+
+
 def batches(inputs):
     from every_algorithm import EXAMPLES, check_output
     from processing.gui.BatchAlgorithmDialog import BatchAlgorithmDialog
@@ -109,6 +120,7 @@ def steps():
     inputs = make_inputs(HERE)
     yield from dialogs(inputs)
     yield from styled_tie_points(inputs)
+    yield from ranked_suggestions(inputs)
     yield from cancel()
     yield from batches(inputs)
 
