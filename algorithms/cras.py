@@ -23,7 +23,6 @@ class Cras(Classifier):
     ID = METHOD = "cras"
     TITLE = "Superpixel affinity scores (CRAS)"
     TAGS = "slic, superpixel, majority vote, supervised, classification, spectral-spatial, Chen"
-    NEEDS = ("skimage",)
     HELP = (
         "Classifies each pixel by its spectrum, cuts the image into small superpixels, and lets "
         "the pixels of the surrounding superpixels vote on each label. Training pixels count "
@@ -60,6 +59,10 @@ class Cras(Classifier):
             whole=True,
         )
         add_superpixels(form)
+
+    def needs(self, values: Values) -> list[str]:
+        svm = values.choice("CLASSIFIER", _CLASSIFIERS) == "svm"
+        return ["skimage", "sklearn"] if svm else ["skimage"]
 
     def settings(self, values: Values) -> dict[str, Any]:
         return {

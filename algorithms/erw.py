@@ -37,6 +37,9 @@ class Erw(Classifier):
         )
         add_walker(form)
 
+    def needs(self, values: Values) -> list[str]:
+        return ["sklearn"] if values.choice("CLASSIFIER", _CLASSIFIERS) == "svm" else []
+
     def settings(self, values: Values) -> dict[str, Any]:
         return {"classifier": values.choice("CLASSIFIER", _CLASSIFIERS), **walker_settings(values)}
 

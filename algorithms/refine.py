@@ -60,6 +60,9 @@ class Refine(Algorithm):
         common.add_limits(form)
         common.add_maps(form)
 
+    def needs(self, values: Values) -> list[str]:
+        return [] if values.choice("METHOD", _METHODS) == "erw" else ["skimage"]
+
     def execute(self, values: Values, context: Context) -> None:
         from ..core.jobs.refine import refine
         from ..core.methods.cras import CrasMethod

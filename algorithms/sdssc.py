@@ -48,8 +48,8 @@ class Sdssc(Classifier):
         )
         common.add_ridge(form)
 
-    def needs(self, values: Values) -> tuple[str, ...]:
-        return () if values.integer("SUPERPIXELS") else ("skimage",)  # to count the edges
+    def needs(self, values: Values) -> list[str]:
+        return [] if values.integer("SUPERPIXELS") else ["skimage"]  # to count the edges
 
     def settings(self, values: Values) -> dict[str, Any]:
         return {

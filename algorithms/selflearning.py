@@ -24,7 +24,6 @@ class SelfLearning(Classifier):
     ID = METHOD = "selflearning"
     TITLE = "HS + PAN self-learning (SBSL)"
     TAGS = "sbsl, semisupervised, active learning, panchromatic, segments, svm, classification"
-    NEEDS = ("sklearn", "skimage")
     HELP = (
         "Grows a very small training set by itself. It cuts the panchromatic raster into segments "
         "and, round by round, adds pixels from the segments that your features lie in, where an "
@@ -105,6 +104,9 @@ class SelfLearning(Classifier):
             "Bands to average if there is no panchromatic raster",
             "Band numbers and ranges, such as 1-65. Leave it empty to use the visible bands.",
         )
+
+    def needs(self, values: Values) -> list[str]:
+        return ["sklearn", "skimage"]
 
     def settings(self, values: Values) -> dict[str, Any]:
         from ..core.jobs.synthesizepan import band_numbers

@@ -14,6 +14,7 @@ from .window import Window
 # Maps PAN (rows, cols) to HS (rows, cols). On both sides a pixel's centre is its whole index.
 Locator = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
+MOST_PAN_BANDS = 4  # they are averaged
 _HS_MARGIN = 2
 
 

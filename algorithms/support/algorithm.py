@@ -40,7 +40,6 @@ class Algorithm(QgsProcessingAlgorithm):
     GROUP = ""  # a key of GROUPS
     TAGS = ""  # separated by commas
     HELP = ""  # plain text; an empty line starts a paragraph
-    NEEDS: tuple[str, ...] = ()  # optional packages that it cannot do without, whatever is chosen
 
     def declare(self, form: Form) -> None:
         raise NotImplementedError
@@ -49,9 +48,9 @@ class Algorithm(QgsProcessingAlgorithm):
         """Do the work, and return the outputs other than those from `values.output`."""
         raise NotImplementedError
 
-    def needs(self, values: Values) -> tuple[str, ...]:
+    def needs(self, values: Values) -> list[str]:
         """The optional packages that a run with these values cannot do without."""
-        return self.NEEDS
+        return []
 
     def name(self) -> str:
         return self.ID

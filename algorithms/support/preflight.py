@@ -19,6 +19,7 @@ from ...core.geo.classes import make_legend
 from ...core.geo.output import RASTER, VECTOR, Outputs
 from ...core.geo.raster import Raster
 from ...core.optional import require
+from ...core.pair import MOST_PAN_BANDS
 from .values import Values
 
 if TYPE_CHECKING:
@@ -39,10 +40,17 @@ def foreseeable_error(
         values = Values(algorithm, parameters, context)
         for package in algorithm.needs(values):
             require(package)
-        _check_outputs(values, _check_rasters(values) + _check_features(values))
+        if _given(values, "SCHEDULER") and values.text("SCHEDULER").strip():
+            require("distributed")
+        inputs = _check_rasters(values) + _check_features(values) + _check_model(values)
+        _check_outputs(values, inputs)
     except SpectralSpatialError as error:
         return str(error)
     return ""
+
+
+def _given(values: Values, name: str) -> bool:
+    return values.algorithm.parameterDefinition(name) is not None and values.given(name)
 
 
 def _check_rasters(values: Values) -> list[str]:
@@ -54,13 +62,34 @@ def _check_rasters(values: Values) -> list[str]:
                 files += raster.files
                 if name == "INPUT" and values.given("BANDS"):
                     parse_bands(values.text("BANDS"), len(raster.info.bands))
+                if name == "PAN" and len(raster.info.bands) > MOST_PAN_BANDS:
+                    _check_pan(values)
     return files
+
+
+def _check_pan(values: Values) -> None:
+    """Only bands that hold something count, so both rasters are sampled."""
+    from ...core.jobs.imagery import open_rasters
+    from ...core.jobs.pairing import check_pan_bands
+
+    with open_rasters(values.raster("INPUT"), values.raster("PAN"), Context().quiet()) as rasters:
+        if rasters.pan is not None:
+            check_pan_bands(rasters.hs, rasters.pan)
+
+
+def _check_model(values: Values) -> list[str]:
+    if not _given(values, "MODEL"):
+        return []
+    from ...core.jobs.saved_model import load_model
+
+    load_model(values.text("MODEL"))
+    return [values.text("MODEL")]
 
 
 def _check_features(values: Values) -> list[str]:
     files = []
     for name in ("TRAINING", "VALIDATION"):
-        if values.algorithm.parameterDefinition(name) and values.given(name):
+        if _given(values, name):
             source = values.algorithm.parameterAsSource(values.parameters, name, values.context)
             if source is None or 0 <= source.featureCount() <= _FEW_FEATURES:
                 features = values.features(name)

@@ -50,6 +50,7 @@ class Outputs:
         self._inputs = [file_behind(os.fspath(path)) for path in inputs if os.fspath(path)]
         for shapefile in [path for path in self._inputs if path.suffix.lower() in _SHAPEFILE[:3]]:
             self._inputs += [shapefile.with_suffix(end) for end in _SHAPEFILE]
+        self._checked: list[Path] = []
         self._staged: dict[Path, Path] = {}
         self._new_folders: list[Path] = []
 
@@ -105,7 +106,7 @@ class Outputs:
                     f"The output '{given}' would replace '{file.name}', which belongs to an "
                     "input: choose another name."
                 )
-        if any(_same_file(target, other) for other in self._staged):
+        if any(_same_file(target, other) for other in self._checked):
             raise OutputError(f"Two outputs are both named '{given}': give each its own name.")
         if os.path.isdir(target):
             raise OutputError(f"The output '{given}' is a folder: give a file name.")
@@ -118,6 +119,7 @@ class Outputs:
             raise OutputError(f"The output '{given}' is not on a disk: choose an ordinary folder.")
         if os.path.exists(target) and not (os.path.isfile(target) and os.access(target, os.W_OK)):
             raise OutputError(f"The output '{given}' is read-only: choose another name.")
+        self._checked.append(target)
 
     def _publish(self) -> None:
         moves: dict[Path, tuple[Path | None, Path]] = {}

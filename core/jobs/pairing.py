@@ -11,7 +11,7 @@ from ..errors import InputError, RegistrationError
 from ..geo.grid import Grid
 from ..geo.overlap import find_overlap, place_hs
 from ..geo.raster_scene import RasterScene
-from ..pair import Pair
+from ..pair import MOST_PAN_BANDS, Pair
 from ..scene import Scene, Tile
 from ..spatial.chips import padded
 from ..spatial.cropped import Cropped
@@ -19,7 +19,6 @@ from ..spatial.registration import DEFAULT_MAX_SHIFT, Registration, register
 from ..spatial.warps import Warp, image_of, tabulate, translation
 from ..window import Window, whole
 
-_MOST_PAN_BANDS = 4
 _LEAST_RATIO = 0.9  # PAN pixels across one HS pixel; a change of CRS may take 1 a little lower
 _POOR_RMSE = 0.5  # HS pixels
 _FEW_USED = 0.5
@@ -74,24 +73,31 @@ class Layout:
         return offsets @ np.array([[x_row, y_row], [x_col, y_col]])
 
 
+def check_pan_bands(hs: RasterScene, pan: RasterScene) -> None:
+    if pan.band_count > MOST_PAN_BANDS:
+        swapped = "swap the two inputs" if pan.band_count > hs.band_count else "choose a PAN"
+        raise InputError(
+            f"With {_roles(hs, pan)}, the PAN has {pan.band_count} bands, but a PAN has one (or up "
+            f"to {MOST_PAN_BANDS} to average): {swapped}."
+        )
+
+
+def _roles(hs: RasterScene, pan: RasterScene) -> str:
+    return f"'{hs.raster.name}' as the HS raster and '{pan.raster.name}' as the PAN"
+
+
 def lay_out(
     hs: RasterScene, pan: RasterScene, context: Context, max_shift: int = DEFAULT_MAX_SHIFT
 ) -> Layout:
     """Check that two rasters make an HS + PAN pair, and find where they overlap."""
-    names = f"'{hs.raster.name}' as the HS raster and '{pan.raster.name}' as the PAN"
-    if pan.band_count > _MOST_PAN_BANDS:
-        swapped = "swap the two inputs" if pan.band_count > hs.band_count else "choose a PAN"
-        raise InputError(
-            f"With {names}, the PAN has {pan.band_count} bands, but a PAN has one (or up to "
-            f"{_MOST_PAN_BANDS} to average): {swapped}."
-        )
+    check_pan_bands(hs, pan)
     grid = place_hs(hs.grid, pan.grid)
     mapping, overlap = find_overlap(grid, pan.grid)
     to_pan = tabulate(mapping, padded(overlap, 2 * max_shift), 8)
     if to_pan.scale < _LEAST_RATIO:
         raise InputError(
-            f"With {names}, the PAN's pixels are {1 / to_pan.scale:.3g} times as wide as the HS "
-            "raster's: swap the two inputs, or choose a sharper PAN."
+            f"With {_roles(hs, pan)}, the PAN's pixels are {1 / to_pan.scale:.3g} times as wide as "
+            "the HS raster's: swap the two inputs, or choose a sharper PAN."
         )
     if not hs.grid.placed:
         context.info("Neither raster is georeferenced, so they are taken to show the same area.")

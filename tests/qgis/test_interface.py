@@ -2,11 +2,12 @@
 
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
 import write_reference
-from every_algorithm import IDS
+from every_algorithm import IDS, make_inputs
 from qgis.core import QgsApplication, QgsProcessingContext, QgsProcessingParameterDefinition
 
 
@@ -65,6 +66,8 @@ def test_classify_shows_only_what_a_first_map_needs():
         ({"BANDS": "1-99"}, "from 1 to 12"),
         ({"OUTPUT": "hs.tif"}, "also an input"),
         ({"OUTPUT": "map.png"}, "end its name with .tif"),
+        ({"CONFIDENCE": "m.tif"}, "both named"),
+        ({"PAN": "hs.tif"}, "the PAN has 12 bands"),
         ({"INPUT": "absent.tif"}, "cannot be read"),
         ({"SEED": "abc"}, "give a number from 0 up"),
         ({"SMOOTHING": 11}, "give a number from 0 to 10"),
@@ -85,3 +88,38 @@ def test_mistakes_are_reported_before_running(toy, tmp_path, monkeypatch, mistak
     assert fine == (not mistake)
     assert message in said
     assert not Path("m.tif").exists()
+
+
+@pytest.fixture(scope="module")
+def complaint(tmp_path_factory):
+    inputs = make_inputs(tmp_path_factory.mktemp("inputs"))
+
+    def complaint(name, **changes):
+        values = {**inputs[name], "OUTPUT": "TEMPORARY_OUTPUT", **changes}
+        return algorithms()[name].create().checkParameterValues(values, QgsProcessingContext())[1]
+
+    return complaint
+
+
+def test_a_wrong_model_is_reported_before_running(complaint, toy):
+    assert complaint("applymodel") == ""
+    assert "cannot be read" in complaint("applymodel", MODEL="absent.ssmodel")
+    assert "not a spectralspatial model" in complaint("applymodel", MODEL=str(toy.hs))
+
+
+@pytest.mark.parametrize(
+    ("name", "package", "needing", "sparing"),
+    [
+        ("erw", "sklearn", {}, {"CLASSIFIER": 1}),
+        ("cras", "sklearn", {}, {"CLASSIFIER": 1}),
+        ("segment", "skimage", {}, {"METHOD": 1}),
+        ("refine", "skimage", {"METHOD": 1}, {}),
+        ("classify", "distributed", {"SCHEDULER": "tcp://127.0.0.1:8786"}, {}),
+    ],
+)
+def test_a_missing_package_is_reported_before_running(
+    complaint, monkeypatch, name, package, needing, sparing
+):
+    monkeypatch.setitem(sys.modules, package, None)
+    assert f"apt install python3-{package}" in complaint(name, **needing)
+    assert complaint(name, **sparing) == ""
