@@ -43,7 +43,7 @@ def test_figures_are_those_of_scikit_learn(seed):
     truth = groups % 4
     mapped = np.where(rng.random(300) < 0.6, truth, rng.integers(0, 4, 300))
     found = measure(in_a_row(truth, groups, 4), mapped)
-    users, producers, f1, _ = peer.precision_recall_fscore_support(truth, mapped)
+    users, producers, f1, _ = peer.precision_recall_fscore_support(truth, mapped, average=None)
     assert np.array_equal(found.matrix, peer.confusion_matrix(truth, mapped).T)
     assert found.overall.value == pytest.approx(peer.accuracy_score(truth, mapped))
     assert found.average.value == pytest.approx(peer.balanced_accuracy_score(truth, mapped))
