@@ -13,6 +13,7 @@ from ..spatial.products import matmul
 
 _BLOCK_VALUES = 2**20  # smaller blocks fit the cache better, but threads then queue for the GIL
 _EXPONENT_LIMIT = 50.0  # beyond it float32 nears overflow, or the slow denormal numbers
+_HEAVY_SUM = 10_000  # of weights, at which float32 sums begin to shift margins by 0.01
 
 
 @dataclass(frozen=True)
@@ -54,13 +55,24 @@ class Duels:
 
     def __call__(self, kernel: np.ndarray) -> np.ndarray:
         """(classes, classes, pixels), positive where the first class beats the second."""
-        support = np.empty((*self.offsets.shape, kernel.shape[1]), np.float32)
+        weights = self.addends
+        support = np.empty((*self.offsets.shape, kernel.shape[1]), weights.dtype)
         for index, (end, count) in enumerate(zip(np.cumsum(self.counts), self.counts)):
             own = slice(end - count, end)
-            matmul(self.weights[:, own], kernel[own], out=support[index])
-        margins = support - support.transpose(1, 0, 2)
+            matmul(weights[:, own], kernel[own], out=support[index])
+        margins = np.empty(support.shape, np.float32)
+        np.subtract(support, support.transpose(1, 0, 2), out=margins)
         margins += self.offsets[..., None]
         return margins
+
+    @cached_property
+    def addends(self) -> np.ndarray:
+        """The weights, in the precision that their sums need.
+
+        A margin near 0 is the difference of two sums, which a high C makes huge.
+        """
+        heavy = self.weights.sum(1, np.float64).max() > _HEAVY_SUM
+        return self.weights.astype(np.float64 if heavy else np.float32)
 
 
 @dataclass(frozen=True)
@@ -78,7 +90,7 @@ class Machine:
     @property
     def working_bytes(self) -> int:
         """Memory that a call needs besides its input and its result."""
-        return 8 * self._block * self._pixel_values
+        return (4 + self.duels.addends.itemsize) * self._block * self._pixel_values
 
     def decisions(self, spectra: np.ndarray) -> np.ndarray:
         """(pixels, class_count, class_count): [i, j] is positive where class i beats class j.

@@ -45,6 +45,15 @@ def test_decisions_and_labels_are_scikit_learns(classes):
     assert found == pytest.approx(-expected[:, None] if classes == 2 else expected, abs=0.02)
 
 
+def test_the_huge_weights_of_a_high_cost_add_up_without_loss():
+    spectra, labels = clouds(2, 300, noise=3.0)
+    duels = fit(spectra, labels, settings=Settings(cost=10_000, width=1 / 16)).duels
+    kernel = np.random.default_rng(0).uniform(0.99999, 1, (duels.counts.sum(), 200))
+    kernel = kernel.astype(np.float32)
+    signed = duels.weights[1].astype(float) - duels.weights[0]
+    assert duels(kernel)[0, 1] == pytest.approx(signed @ kernel + duels.offsets[0, 1], abs=0.001)
+
+
 def test_the_likeliest_class_is_the_winner_of_the_votes():
     machine = fit(*clouds(9, 10))
     pixels = clouds(9, 500, seed=1)[0]
