@@ -45,6 +45,21 @@ class WindowPredictor(Protocol):
         """As `Model.predict_proba`, for only `part`, which is counted from the tile's corner."""
 
 
+@runtime_checkable
+class Labeller(Protocol):
+    """A model that finds the likeliest class for less than all probabilities cost."""
+
+    def predict_labels(
+        self, tile: Any, part: Window, anchors: Samples, context: Context
+    ) -> np.ndarray:
+        """(rows, cols) within `part`: where valid, the argmax of `Model.predict_proba`."""
+
+
+def read_tile(scene: Any, model: Any, window: Window, context: Context) -> Any:
+    """What `model` predicts from. One that needs less than all bands has a `read` of its own."""
+    return model.read(scene, window, context) if hasattr(model, "read") else scene.read(window)
+
+
 class Method(Protocol):
     def fit(self, scene: Any, samples: Samples, context: Context) -> Model:
         """Learn from the valid pixels `samples` of a `Scene` (a `Pair`, for HS + PAN methods)."""

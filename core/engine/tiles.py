@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..classifiers.base import Model, TileCost, WindowPredictor
+from ..classifiers.base import Labeller, Model, TileCost, WindowPredictor, read_tile
 from ..context import VALUE_BYTES, Context, Result
 from ..data.pair import Pair
 from ..data.samples import Samples
@@ -31,7 +31,7 @@ def predict_window(
     """Read a window with its margins, predict it, and cut the margins off."""
     context.check()
     outer = window.grow(model.tile_cost.margin, scene.shape)
-    tile = scene.read(outer)
+    tile = read_tile(scene, model, outer, context)
     inner = window.within(outer)
     valid = tile.valid[inner.slices]
     if not valid.any():
@@ -43,6 +43,22 @@ def predict_window(
     else:
         probabilities = model.predict_proba(tile, training.inside(outer), context)[inner.slices]
     return Prediction(window, np.ascontiguousarray(probabilities), valid)
+
+
+def label_window(
+    scene: Scene | Pair, model: Model, training: Samples, window: Window, context: Context
+) -> tuple[np.ndarray, np.ndarray]:
+    """The likeliest classes of `predict_window`, and which pixels are valid."""
+    if not isinstance(model, Labeller):
+        _, probabilities, valid = predict_window(scene, model, training, window, context)
+        return probabilities.argmax(-1), valid
+    context.check()
+    outer = window.grow(model.tile_cost.margin, scene.shape)
+    tile, inner = read_tile(scene, model, outer, context), window.within(outer)
+    valid = tile.valid[inner.slices]
+    if not valid.any():
+        return np.zeros(window.shape, np.intp), valid
+    return model.predict_labels(tile, inner, training.inside(outer), context), valid
 
 
 def predict_tiles(

@@ -14,7 +14,7 @@ from .matmul import matmul
 from .neighbours import neighbour_differences
 
 _CHUNK = 4096
-_CHUNK_VALUES = 2**21
+_CHUNK_VALUES = 2**19
 # Directions with less than this share of the largest variance are rounding error.
 _RANK_TOLERANCE = 1e-10
 
@@ -26,15 +26,20 @@ class Components(NamedTuple):
     axes: np.ndarray  # (bands, components) float32
     variances: np.ndarray  # (components,) of the projected values over the scene
 
-    def project(self, spectra: np.ndarray) -> np.ndarray:
-        """(..., bands) to (..., components) float32, without a full copy of the spectra."""
+    def project(self, spectra: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        """(..., bands) to (..., components) float32, without a full copy of the spectra.
+
+        `out` must be contiguous.
+        """
         flat = spectra.reshape(-1, spectra.shape[-1])
-        values = np.empty((len(flat), self.axes.shape[1]), np.float32)
+        if out is None:
+            out = np.empty((*spectra.shape[:-1], self.axes.shape[1]), np.float32)
+        values = out.reshape(len(flat), self.axes.shape[1])
         step = min(_CHUNK, _CHUNK_VALUES // flat.shape[1])
         for start in range(0, len(flat), step):
             part = slice(start, start + step)
             matmul(flat[part] - self.mean, self.axes, out=values[part])
-        return values.reshape(*spectra.shape[:-1], -1)
+        return out
 
     def unbinned(self, band_count: int) -> Components:
         """Components of binned spectra, as those of the bands themselves."""

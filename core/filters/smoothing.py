@@ -5,6 +5,8 @@ The scheme is the fast global smoother of Min et al. (2014), doi:10.1109/TIP.201
 
 from __future__ import annotations
 
+import threading
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +17,10 @@ from .neighbours import SIDES, neighbour_pairs
 
 _BLOCK_ROWS = 8
 _BLOCK_VALUES = 2**18
+_LEAST_SCALE = 1e-15  # the values that it belongs to stay far from float32's limit
+# Threads that sweep lines of fewer values queue for the GIL, and are faster taking turns.
+_NARROW = 12_000
+_NARROW_SWEEPS = threading.Lock()
 
 
 class Links(NamedTuple):
@@ -67,23 +73,30 @@ def reach(*rounds: np.ndarray) -> float:
     return 1.15 * sum(float(strengths.sum()) for strengths in rounds) ** 0.5
 
 
-def smooth(values: np.ndarray, links: Links, strengths: np.ndarray) -> None:
+def smooth(
+    values: np.ndarray, links: Links, strengths: np.ndarray, scratch: np.ndarray | None = None
+) -> None:
     """Smooth contiguous (rows, cols, channels) float32 in place, once each way for each strength.
 
     Every result is a weighted mean that reaches about sqrt(strength * link) pixels. A second,
-    weaker strength removes the streaks that a large first one leaves.
+    weaker strength removes the streaks that a large first one leaves. Flat `scratch` of at least
+    the same size is overwritten, in place of new memory.
     """
     if len(strengths) == 0:
         return
+    # What each pixel must still be multiplied by. Doing so only once saves a pass in each solve.
+    scales = np.ones(values.shape[:2], np.float32)
     for strength in strengths[:-1]:
-        _solve_down(values, links.down * np.float32(strength))
-    turned = np.empty(values.swapaxes(0, 1).shape, np.float32)
+        scales = _solve_down(values, scales, links.down, strength)
+    turned = np.empty(values.size, np.float32) if scratch is None else scratch[: values.size]
+    turned = turned.reshape(values.swapaxes(0, 1).shape)
     _transpose(values, turned)
     for strength in strengths:
-        _solve_down(turned, links.right.T * np.float32(strength))
+        scales = _solve_down(turned, scales.T, links.right.T, strength).T
     _transpose(turned, values)
     del turned
-    _solve_down(values, links.down * np.float32(strengths[-1]))
+    scales = _solve_down(values, scales, links.down, strengths[-1])
+    values *= np.ascontiguousarray(scales)[..., None]
 
 
 def _transpose(source: np.ndarray, target: np.ndarray) -> None:
@@ -94,26 +107,40 @@ def _transpose(source: np.ndarray, target: np.ndarray) -> None:
         target[:, start : start + _BLOCK_ROWS] = source[start : start + _BLOCK_ROWS].T
 
 
-def _solve_down(values: np.ndarray, ties: np.ndarray) -> None:
-    """Solve (identity + Laplacian of `ties`) x = values for all columns at once."""
+def _solve_down(
+    values: np.ndarray, scales: np.ndarray, links: np.ndarray, strength: float
+) -> np.ndarray:
+    """Solve (identity + Laplacian of the ties) x = values * scales, for all columns at once.
+
+    x is the new `values` times the scales that are returned.
+    """
     if len(values) == 1:
-        return
-    scales, factors = _factorise(ties)
-    lines, carries, spare = list(values), list(factors[..., None]), np.empty_like(values[0])
-    for carry, above, below in zip(carries, lines, lines[1:]):
-        below -= np.multiply(above, carry, spare)
-    values *= scales[..., None]
-    for carry, below, above in zip(carries[::-1], lines[::-1], lines[-2::-1]):
-        above -= np.multiply(below, carry, spare)
+        return scales
+    if scales.min() < _LEAST_SCALE:
+        values *= scales[..., None]
+        scales = np.ones_like(scales)
+    pivots, factors = _factorise(links, strength)
+    before = np.ascontiguousarray(scales.T)
+    after = np.divide(before, pivots, out=pivots)
+    forward, backward = factors * before[:, :-1], factors * after[:, 1:]
+    forward /= before[:, 1:]
+    backward /= after[:, :-1]
+    lines, spare = list(values), np.empty_like(values[0])
+    with _NARROW_SWEEPS if spare.size < _NARROW else nullcontext():
+        for carry, above, below in zip(forward.T[..., None], lines, lines[1:]):
+            below -= np.multiply(above, carry, spare)
+        for carry, below, above in zip(backward.T[::-1, :, None], lines[::-1], lines[-2::-1]):
+            above -= np.multiply(below, carry, spare)
+    return after.T
 
 
-def _factorise(ties: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Of each column's L D L': the inverse of D, and what lies below the diagonal of L."""
+def _factorise(links: np.ndarray, strength: float) -> tuple[np.ndarray, np.ndarray]:
+    """Of each column's L D L', as a row: D, and what lies below the diagonal of L."""
     # The columns, end to end and not tied to each other, make one system.
-    below = np.zeros((ties.shape[1], len(ties) + 1), np.float32)
-    np.negative(ties.T, out=below[:, :-1])
+    below = np.zeros((links.shape[1], len(links) + 1), np.float32)
+    below[:, :-1] = links.T
+    below *= np.float32(-strength)
     diagonal = 1 - below
     diagonal.ravel()[1:] -= below.ravel()[:-1]
     factorise_tridiagonal(diagonal, below)
-    scales = np.ascontiguousarray(diagonal.T)
-    return np.reciprocal(scales, out=scales), np.ascontiguousarray(below.T[:-1])
+    return diagonal, below[:, :-1]

@@ -12,12 +12,13 @@ from ..data.scene import Scene, Tile
 from ..data.window import Window, whole
 from ..filters.components import Components
 from ..filters.neighbours import neighbour_differences
+from ..filters.projection import Projected
 from ..optional import require
-from .guide import read_projected
 
 _WHOLE_PIXELS = 2**19  # a larger scene is judged from blocks that hold this many in all
 _BLOCK = 256
 _PIXEL_VALUES = 62.5
+_READ_VALUES = 2**24
 # The paper gives neither the detector's settings nor the fusion's h. With the usual settings its
 # two scenes have a quarter to a half of the edges that it reports; these come closer.
 _SIGMA = 0.7
@@ -76,8 +77,9 @@ def _fuse(
     scene: Scene, window: Window, weights: np.ndarray, context: Context
 ) -> tuple[np.ndarray, np.ndarray]:
     fusion = Components(np.zeros_like(weights), weights[:, None], np.ones(1))
-    fused, valid = read_projected(scene, window, fusion, context)
-    return fused[..., 0].astype(np.float64), valid
+    fused = Projected(scene, fusion, context.check, context.room(1, _READ_VALUES, share=1 / 4))
+    tile = fused.read(window)
+    return tile.spectra[..., 0].astype(np.float64), tile.valid
 
 
 def _slope(fused: np.ndarray, valid: np.ndarray) -> np.ndarray:

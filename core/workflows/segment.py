@@ -17,6 +17,7 @@ from ..data.window import Window
 from ..engine.budget import plan_tiles
 from ..engine.tiles import map_tiles
 from ..errors import InputError
+from ..filters.projection import LEAST_PART, Projected
 from ..io.backends.backend import Band, Geometry
 from ..io.output import RASTER, VECTOR, Outputs, PathLike
 from ..io.rasters.mask import MaskLike
@@ -24,7 +25,7 @@ from ..io.rasters.raster import Raster, RasterLike
 from ..io.rasters.raster_scene import RasterScene
 from ..io.writing import GeoTiff, outlines, write_features
 from ..segmentation import entropy_rate, watershed
-from ..segmentation.guide import guide_components, read_projected
+from ..segmentation.guide import guide_components
 from ..segmentation.slic import slic_superpixels
 from ..segmentation.stitching import Stitcher
 from .steps.imagery import open_rasters
@@ -33,6 +34,7 @@ METHODS = ("slic", "entropy rate", "watershed")
 LARGEST_SIZE = 500
 
 _FIXED_VALUES = 2**21
+_READ_VALUES = 64  # per pixel, of the memory that cutting takes afterwards
 _TRACED_PIXELS = 2**15
 _WATERSHED_MARGIN = 32
 _LARGEST_MARGIN = 96
@@ -127,8 +129,9 @@ def _write_raster(
 
     def cut(window: Window, worker: Context) -> tuple[Window, Window, np.ndarray]:
         outer = window.grow(tile_cost.margin, scene.shape)
-        image, valid = read_projected(scene, outer, guide, worker)
-        return window, outer, settings.cut(image, valid, outer, worker)
+        room = max(_READ_VALUES * outer.height * outer.width, LEAST_PART)
+        tile = Projected(scene, guide, worker.check, room).read(outer)
+        return window, outer, settings.cut(tile.spectra, tile.valid, outer, worker)
 
     stitcher = Stitcher(scene.shape[1])
     with GeoTiff(

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...context import Context
-from ...data.pair import PairTile, check_band_count
-from ...data.scene import Tile
+from ...data.pair import Pair, PairTile, check_band_count
+from ...data.scene import Scene, Tile
 from ...data.window import Window
 from ...filters.clamp import clamp
 from ...filters.components import Components
+from ...filters.projection import Projected, ProjectedTile, reading_values
 from ...filters.smoothing import Links, contrasts, link, reach, smooth
 from .pan import LARGEST, PAN_FEATURES, Sharpener
 
@@ -100,23 +101,35 @@ class FeatureExtractor:
     def pixel_values(self, class_count: int = 0, working: float = 0) -> float:
         """The values held per pixel for a tile, its maps and its scores, with `working` more."""
         fine, broad = self.channel_count, self.channel_count + len(self.rough_channels)
-        smoothing = len(self.mean) + fine + 2 * broad + _SMALL_ARRAYS
+        smoothing = fine + max(reading_values(len(self.mean)), 2 * broad) + _SMALL_ARRAYS
         scoring = working + max(fine + broad + PAN_FEATURES + class_count, 2 * class_count)
         if not self.pan:
-            return max(smoothing, len(self.mean) + scoring + _SMALL_ARRAYS)
+            return max(smoothing, scoring + _SMALL_ARRAYS)
         # A rotated window covers up to twice as many HS pixels.
         under = 2 / float(self.pan.ratio) ** 2
         if not self.sharp:
             return under * smoothing + scoring + _PAIR_ARRAYS + _SMALL_ARRAYS
         own = 2 * (self.sharp.channel_count + self.pan.band_count) + len(self.sharp.rough_channels)
-        spectra, upsampling = under * len(self.mean), (1 + under) * (fine + broad + PAN_FEATURES)
-        peak = max(under * smoothing, spectra + max(upsampling, scoring))
+        upsampling = (1 + under) * (fine + broad + PAN_FEATURES)
+        peak = max(under * smoothing, under * fine + max(upsampling, scoring))
         return peak + own + _PAIR_ARRAYS + _SMALL_ARRAYS
+
+    def read(self, scene: Scene | Pair, window: Window, context: Context) -> Tile | PairTile:
+        """A tile with channels in place of the HS's bands. It serves one call of `maps`."""
+        if isinstance(scene, Pair):
+            hs = Projected(scene.hs, self._components, context.check)
+            return replace(scene, hs=hs).read(window)
+        return Projected(scene, self._components, context.check).read(window)
+
+    @property
+    def _components(self) -> Components:
+        return Components(self.mean, self.axes, np.ones(self.channel_count))
 
     def channels(self, tile: Tile) -> np.ndarray:
         """(rows, cols, channels) before any smoothing."""
-        view = Components(self.mean, self.axes, np.ones(self.channel_count))
-        return clamp(view.project(tile.spectra), -LARGEST, LARGEST)
+        projected = isinstance(tile, ProjectedTile)
+        values = tile.spectra if projected else self._components.project(tile.spectra)
+        return clamp(values, -LARGEST, LARGEST)
 
     def maps(self, tile: Tile | PairTile, context: Context, *, with_detail: bool = True) -> Maps:
         """With a PAN, the HS is smoothed at its own resolution, where its edges are steps.
@@ -136,15 +149,21 @@ class FeatureExtractor:
         context.check()
         return Maps(fine, tile.upsample(coarse.broad), links, (texture, detail, *own))
 
-    def features_at(self, maps: Maps, index: Any) -> np.ndarray:
-        """(features, pixels) at an index of rows and columns."""
-        return self.features(*(part[index] for part in (maps.fine, maps.broad, *maps.of_pan)))
+    def features_at(self, maps: Maps, index: Any, wanted: int | None = None) -> np.ndarray:
+        """(features, pixels) at an index of rows and columns: at least the first `wanted`."""
+        parts = (part[index] for part in (maps.fine, maps.broad, *maps.of_pan))
+        if wanted is not None and wanted <= self._first_ratio:
+            return self.features(*parts, brief=True)[:wanted]
+        return self.features(*parts)
 
-    def features(self, fine: np.ndarray, broad: np.ndarray, *of_pan: np.ndarray) -> np.ndarray:
+    def features(
+        self, fine: np.ndarray, broad: np.ndarray, *of_pan: np.ndarray, brief: bool = False
+    ) -> np.ndarray:
         """(features, pixels) from (..., channels) of the maps.
 
         In order: fine channels, broad channels, roughness, fine colour, broad colour, ratios, the
-        PAN's brightness, texture and detail, and all those of the PAN on its own.
+        PAN's brightness, texture and detail, and all those of the PAN on its own. If `brief`, the
+        ratios are left unset.
         """
         count, colours = self.channel_count, len(self.colour_channels)
         fine, broad = np.moveaxis(fine, -1, 0), np.moveaxis(broad, -1, 0)
@@ -168,7 +187,7 @@ class FeatureExtractor:
             colour += self.colour_offset[:, None]
             brightness = np.sqrt(np.einsum("ij,ij->j", colour, colour) + np.float32(1e-12))
             colour /= brightness
-        if len(self.ratio_offset):
+        if len(self.ratio_offset) and not brief:
             ratios = features[self._first_ratio :][: count + 1]
             np.maximum(brightness, _DARKEST, out=brightness)
             np.add(features[:count], self.ratio_offset[:, None], ratios[:-1])
@@ -181,13 +200,14 @@ class FeatureExtractor:
         context.check()
         links = link(contrasts(fine, self.edge_weights, tile.valid))
         broad = np.empty((*tile.valid.shape, count + len(self.rough_channels)), np.float32)
+        scratch = np.empty(broad.size, np.float32)
         broad[..., :count] = fine
-        smooth(fine, links, self.fine_strengths)
+        smooth(fine, links, self.fine_strengths, scratch)
         # Roughness is what the fine smoothing takes away.
         for start in range(0, len(fine), 8):
             rows = slice(start, start + 8)
             lost = (broad[rows, :, :count] - fine[rows]).take(self.rough_channels, -1)
             np.abs(lost, out=broad[rows, :, count:])
         context.check()
-        smooth(broad, links, self.broad_strengths)
+        smooth(broad, links, self.broad_strengths, scratch)
         return Maps(fine, broad, links)

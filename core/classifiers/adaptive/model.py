@@ -9,10 +9,11 @@ from typing import Any, cast
 import numpy as np
 
 from ...context import Context
-from ...data.pair import PairTile
+from ...data.pair import Pair, PairTile
 from ...data.samples import Samples
-from ...data.scene import Tile
+from ...data.scene import Scene, Tile
 from ...data.window import Window, whole
+from ...filters.projection import LEAST_PART
 from ...filters.smoothing import Links, contrasts, link, reach, smooth
 from ..base import TileCost
 from .features import FeatureExtractor, Maps
@@ -81,8 +82,17 @@ class AdaptiveModel:
             margin=min(int(margin), _MOST_MARGIN),
             pixel_values=extractor.pixel_values(self.class_count, rows / _MOST_CHUNKS),
             side=_TILE_SIDE,
-            fixed_values=_LEAST_CHUNK * (rows + 4 * self.band_count) + 2**20,
+            fixed_values=_LEAST_CHUNK * rows + 3 * LEAST_PART,
         )
+
+    def read(self, scene: Scene | Pair, window: Window, context: Context) -> Tile | PairTile:
+        return self.feature_extractor.read(scene, window, context)
+
+    def predict_labels(
+        self, tile: Tile | PairTile, part: Window, anchors: Samples, context: Context
+    ) -> np.ndarray:
+        maps = self.feature_extractor.maps(tile, context, with_detail=False)
+        return self._smoothed_votes(maps, tile.valid, part, context, False)[0].argmax(-1)
 
     def predict_proba(
         self, tile: Tile | PairTile, anchors: Samples, context: Context
@@ -107,6 +117,16 @@ class AdaptiveModel:
         self, maps: Maps, valid: np.ndarray, part: Window, context: Context, novelty: bool = False
     ) -> tuple[np.ndarray, np.ndarray | None]:
         """The probabilities within `part` of a tile whose maps are known, and the novelty."""
+        shares, strange = self._smoothed_votes(maps, valid, part, context, novelty)
+        for chunk in _chunks(part.shape):
+            shares[chunk] = np.moveaxis(
+                calibrate(np.moveaxis(shares[chunk], -1, 0), self.calibration), 0, -1
+            )
+        return shares, strange
+
+    def _smoothed_votes(
+        self, maps: Maps, valid: np.ndarray, part: Window, context: Context, novelty: bool
+    ) -> tuple[np.ndarray, np.ndarray | None]:
         # Most of the margin serves the features: votes are needed only close to `part`.
         margin = math.ceil(_VOTE_MARGIN * reach(self.vote_strengths, self.patch_strengths))
         near = part.grow(margin, valid.shape)
@@ -122,12 +142,7 @@ class AdaptiveModel:
             steps = contrasts(shares, np.full(self.class_count, 1 / _VOTE_STEP), valid)
             agreement = link(Links(*map(np.square, steps)))
             smooth(shares, Links(*map(np.multiply, links, agreement)), self.patch_strengths)
-        shares = shares[inner]
-        for chunk in _chunks(part.shape):
-            shares[chunk] = np.moveaxis(
-                calibrate(np.moveaxis(shares[chunk], -1, 0), self.calibration), 0, -1
-            )
-        return shares, None if strange is None else strange[inner][..., 0]
+        return shares[inner], None if strange is None else strange[inner][..., 0]
 
     def _votes(
         self, maps: Maps, valid: np.ndarray, novelty: bool, context: Context
@@ -135,10 +150,11 @@ class AdaptiveModel:
         shares = np.zeros((*valid.shape, self.class_count), np.float32)
         strange = np.zeros((*valid.shape, 1), np.float32) if novelty else None
         chunks = _chunks(valid.shape)
+        wanted = None if novelty else max(regression.rows.stop for regression in self.regressions)
         for done, chunk in enumerate(chunks):
             context.progress(done / len(chunks))
             if valid[chunk].any():
-                features = self.feature_extractor.features_at(maps, chunk)
+                features = self.feature_extractor.features_at(maps, chunk, wanted)
                 found = votes(total_scores(self.regressions, features))
                 shares[chunk] = found.T.reshape(shares[chunk].shape)
                 if strange is not None:

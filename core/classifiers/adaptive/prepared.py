@@ -43,7 +43,7 @@ class Prepared:
         for found in list(self.kept):
             if _holds(found.window, window):
                 return found
-        tile = self.scene.read(window)
+        tile = self.feature_extractor.read(self.scene, window, context)
         found = Extracted(window, self.feature_extractor.maps(tile, context), tile.valid)
         if found.valid.size <= self.most_pixels:
             with self._lock:

@@ -18,8 +18,9 @@ from .training import Training
 SHARPNESS = 8.0
 ABSENT = -100.0  # the score of a class that had no training pixel
 
-_LANDMARKS = 192, 384  # at least and at most
+_LANDMARKS = 96, 384  # at least and at most
 _LANDMARKS_PER_POLYGON = 6
+_PIXELS_PER_LANDMARK, _ENOUGH_PIXELS = 4, 768  # large polygons need more landmarks, up to a point
 _ROUGH_LANDMARKS = 96
 _GROWTH_ROUNDS = 3
 # Rounds off the distance at zero, where the root would magnify float32's rounding errors.
@@ -36,20 +37,31 @@ class Landmarks:
 
     def distances(self, features: np.ndarray) -> np.ndarray:
         """(landmarks, pixels) from (features, pixels)."""
-        points, rows = (
-            np.ones((self.metric.shape[1] + 2, features.shape[1]), np.float32),
-            self._rows,
-        )
-        matmul(self.metric[rows].T, features[rows] - self.centre[rows, None], out=points[:-2])
+        points = np.empty((self.metric.shape[1] + 2, features.shape[1]), np.float32)
+        matmul(self.metric[self.rows].T, features[self.rows], out=points[:-2])
+        points[:-2] -= self._origin
         np.einsum("ij,ij->j", points[:-2], points[:-2], out=points[-2])
+        points[-1] = 1
         distances = matmul(self._expanded, points)
-        return np.sqrt(np.abs(distances, out=distances), out=distances)
+        if not self._safe_from_rounding:
+            np.abs(distances, out=distances)
+        return np.sqrt(distances, out=distances)
 
     @cached_property
-    def _rows(self) -> slice:
+    def rows(self) -> slice:
         """The features that the metric looks at."""
         used = np.flatnonzero(self.metric.any(1))
-        return slice(used[0], used[-1] + 1) if len(used) else slice(None)
+        return slice(used[0], used[-1] + 1) if len(used) else slice(0, 1)
+
+    @cached_property
+    def _origin(self) -> np.ndarray:
+        return (self.centre.astype(np.float64) @ self.metric).astype(np.float32)[:, None]
+
+    @cached_property
+    def _safe_from_rounding(self) -> bool:
+        """Whether no square can fall below 0: near a landmark, its terms are as large as that."""
+        terms = self._expanded.shape[1]
+        return bool(6 * terms * np.finfo(np.float32).epsneg * self._expanded[:, -1].max() < _ROUNDING)
 
     @cached_property
     def _expanded(self) -> np.ndarray:
@@ -95,7 +107,8 @@ def regress(
     targets = np.eye(training.class_count)[training.labels]
     trust = training.weights(expert.copies)
     polygons = len(np.unique(training.groups))
-    wanted = int(np.clip(_LANDMARKS_PER_POLYGON * polygons, *_LANDMARKS))
+    for_pixels = min(len(points), _ENOUGH_PIXELS) // _PIXELS_PER_LANDMARK
+    wanted = int(np.clip(max(_LANDMARKS_PER_POLYGON * polygons, for_pixels), *_LANDMARKS))
     wanted = max(_ROUGH_LANDMARKS if rough else wanted, 4 * int((counts > 0).sum()))
     chosen = np.arange(len(points))
     if len(points) > wanted:

@@ -102,7 +102,7 @@ class Preview:
                 return kept
         extractor, shape = self._prepared.feature_extractor, self._scene.shape
         serves = part.grow(_SLACK, shape)
-        tile = self._scene.read(part.grow(extractor.margin + _SLACK, shape))
+        tile = extractor.read(self._scene, part.grow(extractor.margin + _SLACK, shape), context)
         kept = _Kept(serves, tile.window, extractor.maps(tile, context), tile.valid)
         self._kept.append(kept)
         while sum(old.valid.size for old in self._kept) > _KEPT_PIXELS:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...classifiers.base import Model
+from ...classifiers.base import Model, read_tile
 from ...context import VALUE_BYTES, Context
 from ...data.pair import Pair
 from ...data.samples import Samples
@@ -45,7 +45,7 @@ def labels_at(
             part = window.within(known.window)
             return model.predict_from_maps(known.maps, known.valid, part, share, unknown.mapped)
         if unknown.mapped:
-            return model.predict_with_novelty(scene.read(outer), inner, share)
+            return model.predict_with_novelty(read_tile(scene, model, outer, share), inner, share)
         if hasattr(model, "predict_proba_where"):
             tile, wanted = scene.read(outer), np.zeros(outer.shape, bool)
             wanted[here.rows + inner.row, here.cols + inner.col] = True

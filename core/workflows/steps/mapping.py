@@ -19,7 +19,7 @@ from ...data.scene import Scene
 from ...data.window import Window
 from ...engine.budget import plan_tiles
 from ...engine.cluster import Cluster
-from ...engine.tiles import map_tiles, predict_window
+from ...engine.tiles import label_window, map_tiles, predict_window
 from ...io.backends.backend import Band
 from ...io.output import RASTER, Outputs, PathLike
 from ...io.rasters.class_raster import ClassWriter
@@ -71,6 +71,9 @@ class TileWork:
     unknown: Unknown
 
     def __call__(self, window: Window, context: Context) -> Finished:
+        if not (self.confidence or self.probabilities or isinstance(self.model, WithNovelty)):
+            labels, valid = label_window(self.scene, self.model, self.anchors, window, context)
+            return Finished(labels.astype(np.int16), valid, None, None, None)
         _, scores, valid = predict_window(self.scene, self.model, self.anchors, window, context)
         scores[~valid] = _NO_SCORE
         novelty = None

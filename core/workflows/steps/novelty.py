@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...classifiers.base import NoveltyPredictor, TileCost
+from ...classifiers.base import NoveltyPredictor, TileCost, read_tile
 from ...context import Context
 from ...data.colours import class_colours
 from ...data.legend import Legend
@@ -80,6 +80,9 @@ class WithNovelty:
     @property
     def tile_cost(self) -> TileCost:
         return self.model.tile_cost
+
+    def read(self, scene: Any, window: Window, context: Context) -> Any:
+        return read_tile(scene, self.model, window, context)
 
     def predict_proba(self, tile: Any, anchors: Samples, context: Context) -> np.ndarray:
         return self.predict_proba_within(tile, whole(tile.valid.shape), context)
