@@ -43,7 +43,9 @@ def ours(algorithm: str, **parameters: object) -> Cost:
     """Through qgis_process, so the time includes starting QGIS."""
     arguments = [f"{name}={value}" for name, value in parameters.items()]
     program = checkout.ROOT / "scripts" / "qgis-process"
-    return measure(program, "run", f"spectralspatial:{algorithm}", "--", *arguments)
+    # As for users, Python compiles the plugin once and not at each start.
+    command = program, "run", f"spectralspatial:{algorithm}", "--", *arguments
+    return measure(*command, PYTHONDONTWRITEBYTECODE="")
 
 
 def qgis_alone(folder: Path) -> Cost:

@@ -22,7 +22,7 @@ from spectralspatial.core.classifiers.base import Method
 from spectralspatial.core.classifiers.cras.method import PAPER_COMPONENTS, CrasMethod
 from spectralspatial.core.classifiers.hulls import LEAST_RIDGE
 from spectralspatial.core.classifiers.lorsal import LorsalMethod
-from spectralspatial.core.classifiers.sdssc import SdsscMethod
+from spectralspatial.core.classifiers.sdssc.method import SdsscMethod
 from spectralspatial.core.classifiers.selflearning.method import SelfLearningMethod
 from spectralspatial.core.classifiers.ssd.method import SsdMethod
 from spectralspatial.core.classifiers.svm.method import SvmMethod

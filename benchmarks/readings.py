@@ -18,7 +18,7 @@ from results import publish, table
 from scipy.optimize import nnls
 from spectralspatial.core.classifiers.erw import PAPER_GAMMA, ErwMethod
 from spectralspatial.core.classifiers.lorsal import LorsalMethod
-from spectralspatial.core.classifiers.sdssc import SdsscMethod
+from spectralspatial.core.classifiers.sdssc.method import SdsscMethod
 from spectralspatial.core.classifiers.shared import SharingContext
 from spectralspatial.core.classifiers.svm.method import SvmMethod
 from spectralspatial.core.context import Context

@@ -9,7 +9,7 @@ import argparse
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,13 +18,14 @@ import large
 import numpy as np
 import results
 import scenes
-from commands import CORES, measure, otb, ours, qgis_alone
+from commands import CORES, Cost, measure, otb, ours, qgis_alone
 from protocols import split
 from spectralspatial.core.classifiers.catalogue import make_method
 from spectralspatial.core.engine.runtime import running
 
 PUBLISHED = ("erw", "cras", "ssd", "sdssc", "selflearning")
-PARTS = ("default", "large", "small", "scaling", "predict")
+ALGORITHMS = ("classify", "svm", *PUBLISHED)
+PARTS = ("large", "small", "peers", "threads", "training", "predict")
 _LONG = 40  # seconds; such a run is not repeated
 
 Run = Callable[[], float]
@@ -35,7 +36,7 @@ class Bench:
         self.scene, self.folder, self.repeats = scene, folder, repeats
         self.publish = partial(results.publish, write=write)
         self.training = large.patch_polygons(scene / "reference.tif", folder / "patches.gpkg")
-        self.start_up = self.race({"QGIS": lambda: qgis_alone(folder).seconds})["QGIS"]
+        self.start = sorted(qgis_alone(folder) for _ in range(repeats))[(repeats - 1) // 2]
 
     @property
     def large_hs(self) -> Path:
@@ -51,22 +52,27 @@ class Bench:
                     print(f"{name}: {times[name][-1]:.1f} s", file=sys.stderr)
         return {name: float(np.median(own)) for name, own in times.items()}
 
-    def ours(self, algorithm: str, hs: Path, **more: object) -> Run:
+    def cost(self, algorithm: str, hs: Path, **more: object) -> Cost:
         """With the start of QGIS."""
         parameters = {"INPUT": hs, "TRAINING": self.training, "CLASS_FIELD": "code", **more}
-        return lambda: ours(algorithm, **parameters, OUTPUT=self.folder / "map.tif").seconds
+        return ours(algorithm, **parameters, OUTPUT=self.folder / "map.tif")
+
+    def ours(self, algorithm: str, hs: Path, **more: object) -> Run:
+        return lambda: self.cost(algorithm, hs, **more).seconds
 
     def peer(self, name: str, hs: Path) -> Run:
         script = Path(__file__).with_name("peers.py")
         files = hs, self.training, self.folder / "peer.tif"
         return lambda: measure(sys.executable, script, name, *files).seconds
 
-    def compare(self, title: str, hs: Path, algorithms: list[str], *, quick: bool = False) -> None:
-        """With `quick`, the only peer is OTB's forest."""
+    def compare(
+        self, title: str, hs: Path, algorithms: Sequence[str], *, peers: bool = False
+    ) -> None:
+        """Against OTB's forest, and perhaps all other `peers`."""
         files = hs, self.training, self.folder
-        runs = {name: self.ours(name, hs) for name in algorithms}
-        runs["OTB forest"] = partial(otb, *files, "rf")
-        if not quick:
+        runs = {"OTB forest": partial(otb, *files, "rf")}
+        runs |= {name: self.ours(name, hs) for name in algorithms}
+        if peers:
             runs |= {
                 "OTB libsvm": partial(otb, *files, "libsvm"),
                 "OTB libsvm, RBF": partial(otb, *files, "libsvm", "-classifier.libsvm.k", "rbf"),
@@ -75,19 +81,40 @@ class Bench:
                 "one plain read": self.peer("read", hs),
             }
         times = self.race(runs)
-        peers = [name for name in times if name.startswith("OTB")]
-        header = ["Program", "Seconds", *(f"Speed over {peer}" for peer in peers)]
+        rivals = [name for name in times if name.startswith("OTB")]
+        header = ["Program", "Seconds", *(f"Speed over {rival}" for rival in rivals)]
         rows = [
-            [name, own, *(f"{times[p] / own:.2f}" for p in peers)] for name, own in times.items()
+            [name, own, *(f"{times[p] / own:.2f}" for p in rivals)] for name, own in times.items()
         ]
         self.publish(title, results.table(header, rows))
 
-    def scaling(self) -> None:
+    def threads(self) -> None:
+        """A run that keeps n cores busy, on average, of 2 has a serial share of 2 / n - 1."""
+        rows = []
+        for algorithm in ALGORITHMS:
+            two, four = (self.cost(algorithm, self.large_hs, THREADS=n) for n in (2, 4))
+            busy = (two.cpu_seconds - self.start.cpu_seconds) / (two.seconds - self.start.seconds)
+            serial = min(max(2 / busy - 1, 0), 1)
+            gains = (1 / (serial + (1 - serial) / cores) for cores in (2, 16))
+            more = round((four.megabytes - two.megabytes) / 2)
+            rows.append(
+                [
+                    algorithm,
+                    f"{serial:.0%}",
+                    *gains,
+                    round(two.megabytes - self.start.megabytes),
+                    more,
+                ]
+            )
+        header = "Algorithm", "Serial share", "Gain from 2 cores", "From 16, at most"
+        header += "Peak MB, two threads", "MB for each more"
+        self.publish("Scaling with threads", results.table(header, rows))
+
+    def more_training(self) -> None:
         reference, folder = self.scene / "reference.tif", self.folder
         mirrored = large.mirror(reference, folder / "labels.tif", large.LARGE)
         changes: dict[str, dict[str, Any]] = {
-            "two threads": {},
-            "one thread": {"THREADS": 1},
+            "patches": {},
             "every field of the first copy": {
                 "TRAINING": large.field_polygons(reference, folder / "fields.gpkg")
             },
@@ -99,16 +126,16 @@ class Bench:
         for algorithm in ("classify", "svm"):
             times = self.race(
                 {
-                    name: self.ours(algorithm, self.large_hs, **{"THREADS": 2, **change})
+                    name: self.ours(algorithm, self.large_hs, **change)
                     for name, change in changes.items()
                 }
             )
-            usual = times["two threads"] - self.start_up
-            columns.append([f"{(own - self.start_up) / usual:.2f}" for own in times.values()])
+            usual = times["patches"] - self.start.seconds
+            columns.append([f"{(own - self.start.seconds) / usual:.2f}" for own in times.values()])
         areas = [large.area(change.get("TRAINING", self.training)) for change in changes.values()]
         rows = zip(changes, (round(area / areas[0]) for area in areas), *columns)
         header = "Time, less QGIS's start", "Times the training pixels", "classify", "svm"
-        self.publish("Time by threads and training", results.table(header, rows))
+        self.publish("Time by training", results.table(header, rows))
 
     def predict(self) -> None:
         """The same SVM, on one thread, evaluated by us and by scikit-learn."""
@@ -156,16 +183,17 @@ def main() -> None:
         folder = options.work or Path(temporary)
         folder.mkdir(parents=True, exist_ok=True)
         bench = Bench(options.scene, folder, options.repeats, options.write)
-        print(f"{CORES} cores. Our times include {bench.start_up:.1f} s to start QGIS.")
-        if "default" in options.parts:
-            for size, hs in (("the large", bench.large_hs), ("a small", options.scene / "hs.tif")):
-                bench.compare(f"The default's speed on {size} scene", hs, ["classify"], quick=True)
+        print(f"{CORES} cores. Our times include {bench.start.seconds:.1f} s to start QGIS.")
         if "large" in options.parts:
-            bench.compare("Speed on the large scene", bench.large_hs, ["svm", *PUBLISHED])
+            bench.compare("Speed on the large scene", bench.large_hs, ALGORITHMS)
         if "small" in options.parts:
-            bench.compare("Speed on a small scene", options.scene / "hs.tif", ["svm", *PUBLISHED])
-        if "scaling" in options.parts:
-            bench.scaling()
+            bench.compare("Speed on a small scene", options.scene / "hs.tif", ALGORITHMS)
+        if "peers" in options.parts:
+            bench.compare("Speed beside other peers", bench.large_hs, ALGORITHMS[:2], peers=True)
+        if "threads" in options.parts:
+            bench.threads()
+        if "training" in options.parts:
+            bench.more_training()
         if "predict" in options.parts:
             bench.predict()
 

@@ -31,7 +31,7 @@ METHODS = {
     "erw": Entry("Extended random walker", "erw", "ErwMethod"),
     "cras": Entry("Superpixel affinity scores", "cras.method", "CrasMethod"),
     "ssd": Entry("Set-to-set distance", "ssd.method", "SsdMethod"),
-    "sdssc": Entry("Superpixel set distance", "sdssc", "SdsscMethod"),
+    "sdssc": Entry("Superpixel set distance", "sdssc.method", "SdsscMethod"),
     "selflearning": Entry(
         "HS + PAN self-learning", "selflearning.method", "SelfLearningMethod", takes_pan=True
     ),

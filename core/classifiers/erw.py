@@ -68,7 +68,7 @@ class Walker:
         # On even ground a pixel's influence falls by a factor e over this many pixels.
         reach = math.sqrt(3 / self.gamma)
         margin = max(4, math.ceil(3 * reach))
-        values = band_count + 3 * class_count + walker.PIXEL_VALUES
+        values = band_count + 5 * class_count + walker.pixel_values(self.gamma)
         if margin > _WIDEST_MARGIN:
             return TileCost(_WIDEST_MARGIN, pixel_values=values)
         return TileCost(margin, pixel_values=values, side=384)

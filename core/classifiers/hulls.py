@@ -19,12 +19,15 @@ import numpy as np
 
 from ..data.scene import Tile
 from ..errors import InputError
-from ..filters.matmul import matmul
+from ..filters.components import principal_components
+from ..filters.matmul import lower_gram, matmul
 from ..filters.neighbours import neighbour_differences
 
 LEAST_RIDGE = 1e-6
 # Keeps a matrix of dot products positive definite in spite of rounding.
 DIAGONAL_GUARD = 1 + 1e-11
+BOUND_AXES = 16  # principal components along which a distance is first bounded
+ROUNDING = 1.01  # allows for the error of a distance or a bound in float32
 
 # Sets how sharply probabilities fall with distance. The most likely class does not depend on it.
 _SHARPNESS = 2
@@ -49,6 +52,12 @@ class Hull(NamedTuple):
         centred = spectra - self.mean
         centred -= matmul(matmul(centred, self.axes) * self.freedom, self.axes.T)
         return centred
+
+    def spread_along(self, axes: np.ndarray) -> np.ndarray:
+        """I + cov(X), seen along (bands, directions) `axes`."""
+        stretch = 1 / np.maximum(1 - self.freedom.astype(np.float64), 1e-12) ** 2 - 1
+        shared = matmul(axes.T, self.axes)
+        return (shared * stretch) @ shared.T + axes.T @ axes
 
 
 def check_ridge(ridge: float) -> None:
@@ -75,6 +84,11 @@ def ridge_unit(tiles: Sequence[Tile], ridge: float) -> float:
     return math.sqrt(ridge * (max(variance, floor) or 1.0))
 
 
+def bounding_axes(tiles: Sequence[Tile]) -> np.ndarray:
+    """(bands, directions), orthonormal, from `survey` tiles. Any such axes give the same map."""
+    return principal_components(tiles[::7], BOUND_AXES).axes
+
+
 def _mean_squares(spectra: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->i", spectra, spectra, dtype=np.float64) / spectra.shape[1]
 
@@ -82,26 +96,44 @@ def _mean_squares(spectra: np.ndarray) -> np.ndarray:
 def set_distances(first: np.ndarray, second: np.ndarray, used: np.ndarray) -> np.ndarray:
     """Distances between pairs of sets, (pairs, spectra, bands) each.
 
-    `used`, (pairs, spectra), marks the spectra of `second` that count; each set needs one.
+    `used`, (pairs, the spectra of both), marks those that count; each set needs one.
     """
-    size, sizes = first.shape[1], used.sum(1)[:, None]
-    rows = np.empty((len(first), size + second.shape[1] + 1, first.shape[2]))
-    own, theirs = rows[:, :size], rows[:, size:-1]
-    own[...], theirs[...] = first, second
-    theirs[~used] = 0
-    first_mean, second_mean = np.einsum("ijk->ik", own) / size, np.einsum("ijk->ik", theirs) / sizes
-    own -= first_mean[:, None]
-    theirs -= second_mean[:, None]
-    theirs[~used] = 0
-    rows[:, -1] = first_mean - second_mean
-    products = matmul(rows, rows.swapaxes(1, 2))
+    size, origin = first.shape[1], first[:, :1].astype(np.float64)
+    rows = np.empty((len(first), size + second.shape[1] + 2, first.shape[2]))
+    rows[:, :size], rows[:, size:-2] = first, second
+    rows -= origin
+    rows[:, :-2][~used] = rows[:, -2:] = 0
+    products = lower_gram(rows)
     diagonal = np.einsum("ijj->ij", products)
-    diagonal[:, :size] += size
-    diagonal[:, size:-1] += sizes
-    diagonal[:, -1] += 1
     diagonal *= DIAGONAL_GUARD
-    # The last pivot is what is left of the means' difference after moving along both hulls.
-    return np.linalg.cholesky(products)[:, -1, -1] ** 2 - 1
+    diagonal[:, :size] += used[:, :size].sum(1, keepdims=True)
+    diagonal[:, size:-2] += used[:, size:].sum(1, keepdims=True)
+    diagonal[:, -2:] = 4  # enough to keep the matrix positive definite; no distance depends on it
+    # Two more rows hold the constraints on (a, -b): all of it sums to 0, and a to 1.
+    products[:, -2, :-2], products[:, -1, :size] = used, used[:, :size]
+    solved = np.linalg.cholesky(products)[:, -2:, :-2]
+    (both, shared), (_, own) = np.einsum("pik,pjk->ijp", solved, solved)
+    return 1 / (own - shared**2 / both) - 2
+
+
+def narrow_set_distances(first: np.ndarray, second: np.ndarray, used: np.ndarray) -> np.ndarray:
+    """The same as `set_distances`, and quicker where the bands are fewer than the spectra."""
+    size, bands = first.shape[1:]
+    steps = np.zeros((len(first), bands + 1, used.shape[1]))
+    offsets = np.zeros((len(first), bands))
+    for sign, spectra, part in (1, first, slice(size)), (-1, second, slice(size, None)):
+        own, shares = steps[:, :-1, part], used[:, part] / used[:, part].sum(1, keepdims=True)
+        own[...] = spectra.swapaxes(1, 2)
+        mean = np.einsum("pbs,ps->pb", own, shares)
+        own -= mean[..., None]
+        own *= np.sqrt(shares)[:, None]
+        offsets += sign * mean
+    spreads = lower_gram(steps)
+    spreads[:, -1, :-1], spreads[:, -1, -1] = offsets, 2 * np.square(offsets).sum(1)
+    diagonal = np.einsum("ijj->ij", spreads)
+    diagonal *= DIAGONAL_GUARD
+    diagonal += 1
+    return np.square(np.linalg.cholesky(spreads)[:, -1, :-1]).sum(1)
 
 
 def probabilities(distances: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 from ..context import Context
 from ..data.samples import Samples
 from ..data.scene import Tile
+from ..data.window import Window
 from ..errors import InputError
 from .base import Model, TileCost
 
@@ -44,6 +45,16 @@ class StagedModel:
         priors = self.pixels.predict_proba(tile, anchors, context)
         context.progress(0.2)
         return self.refiner.refine(tile, priors, anchors, context.step(0.2, 1))
+
+    def predict_labels(
+        self, tile: Tile, part: Window, anchors: Samples, context: Context
+    ) -> np.ndarray:
+        """A refiner may have a `label` that is quicker than the argmax of its `refine`."""
+        if not hasattr(self.refiner, "label"):
+            return self.predict_proba(tile, anchors, context)[part.slices].argmax(-1)
+        priors = self.pixels.predict_proba(tile, anchors, context)
+        context.progress(0.2)
+        return self.refiner.label(tile, priors, anchors, context.step(0.2, 1))[part.slices]
 
 
 def check_choice(name: str, value: str, choices: Sequence[str]) -> None:

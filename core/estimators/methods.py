@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from ..classifiers.adaptive.method import AdaptiveMethod
 from ..classifiers.cras.method import CrasMethod
 from ..classifiers.erw import ErwMethod
-from ..classifiers.sdssc import SdsscMethod
+from ..classifiers.sdssc.method import SdsscMethod
 from ..classifiers.selflearning.method import SelfLearningMethod
 from ..classifiers.ssd.method import SsdMethod
 from ..engine.runtime import DEFAULT_MEMORY

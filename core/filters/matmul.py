@@ -14,6 +14,7 @@ from scipy.linalg import blas, cython_blas
 from .compiled import checked_routine
 
 _ARGUMENTS = "char char int int int {0} {0} int {0} int {0} {0} int"
+_SYRK_ARGUMENTS = "char char int int {0} {0} int {0} {0} int"
 # By type: the routine or None, and its factors 1 and 0.
 _GEMM = {
     np.dtype(dtype): (
@@ -25,6 +26,10 @@ _GEMM = {
         ("f4", "sgemm", "float", ctypes.c_float),
         ("f8", "dgemm", "double", ctypes.c_double),
     )
+}
+_SYRK = {
+    np.dtype(dtype): checked_routine(cython_blas, name, _SYRK_ARGUMENTS.format(real))
+    for dtype, name, real in (("f4", "ssyrk", "float"), ("f8", "dsyrk", "double"))
 }
 _SMALL = 20_000  # multiplications that even plain loops do in the time it takes to set up a call
 
@@ -52,6 +57,24 @@ def matmul(first: np.ndarray, second: np.ndarray, out: np.ndarray | None = None)
     elif out.size:
         for index in np.ndindex(*stack[:-1]):
             _multiply(first[index], second[index], out[index], dtype)
+    return out
+
+
+def lower_gram(rows: np.ndarray) -> np.ndarray:
+    """The dot products among the rows of each of (matrices, rows, columns), for half the work.
+
+    Only the diagonal and what lies below it are sure to be filled in.
+    """
+    count, size, length = rows.shape
+    syrk = _SYRK.get(rows.dtype)
+    if syrk is None or size * size * length < _SMALL // 4:
+        return matmul(rows, rows.swapaxes(1, 2))
+    rows, out = np.require(rows, requirements=["C", "A"]), np.zeros((count, size, size), rows.dtype)
+    n, k = (ctypes.byref(ctypes.c_int(each)) for each in (size, length))
+    a, c, one = rows.ctypes.data, out.ctypes.data, _GEMM[rows.dtype][1]
+    for _ in range(count):
+        syrk(b"U", b"T", n, k, one, a, k, one, c, n)
+        a, c = a + size * length * rows.itemsize, c + size * size * rows.itemsize
     return out
 
 

@@ -77,9 +77,11 @@ class _Forest:
     def __init__(self, ends: np.ndarray, weights: np.ndarray, pixels: int, balance: float) -> None:
         self.ends, self.weights = ends, weights
         self.parents = np.arange(pixels)
-        self.sizes = np.ones(pixels)
+        self.sizes = np.ones(pixels, np.intp)
+        self.size_terms = _x_log_x(np.arange(2 * pixels + 1.0))
         # An edge that is not in the forest leaves its weight in a loop at both of its ends.
         self.loops = sum(np.bincount(end, weights, pixels) for end in ends) + np.zeros(pixels)
+        self.loop_terms = _x_log_x(self.loops)
         self.best = np.zeros(pixels, np.intp)
         self.taken, self.taken_gains, self.added = np.empty(pixels, np.int32), np.empty(pixels), 0
         self.ties = tie_breakers(len(weights))
@@ -101,15 +103,23 @@ class _Forest:
 
     def grow(self, merges: int, context: Context) -> np.ndarray:
         """The first `merges` edges that the greedy algorithm adds."""
-        waiting = np.arange(len(self.weights), dtype=np.int32)
-        while self.added < merges and len(waiting):
+        waiting, bounds = np.arange(len(self.weights), dtype=np.int32), self.bounds.copy()
+        left = len(waiting)
+        while self.added < merges and left:
             context.progress(self.added / merges)
-            bounds = self.bounds[waiting]
+            if left < 0.7 * len(waiting):
+                alive = np.flatnonzero(bounds > -np.inf)
+                waiting, bounds = waiting[alive], bounds[alive]
             # Any floor gives the same forest, so a rough one will do.
-            share = min(max(_BATCH / len(waiting), 1 / 16), 1)
-            floor = float(np.quantile(bounds[:: 1 + len(bounds) // 4096], 1 - share))
-            self._merge_above(waiting[bounds >= floor], floor, context)
-            waiting = waiting[self.bounds[waiting] > -np.inf]
+            sample = bounds[:: 1 + len(bounds) // 4096]
+            sample = sample[sample > -np.inf]
+            share = min(max(_BATCH / left, 1 / 16), 1)
+            floor = float(np.quantile(sample, 1 - share) if len(sample) else bounds.max())
+            places = np.flatnonzero(bounds >= floor)
+            edges = waiting[places].astype(np.intp)
+            self._merge_above(edges, floor, context)
+            bounds[places] = found = self.bounds[edges]
+            left -= int(np.count_nonzero(found == -np.inf))
         # The last batch may have gone too far. One at a time, edges come in order of their gain.
         order = np.argsort(-self.taken_gains[: self.added], kind="stable")
         return self.taken[order[: max(merges, 0)]]
@@ -141,20 +151,23 @@ class _Forest:
         larger, smaller = np.where(sizes[0] >= sizes[1], trees, trees[::-1])
         self.parents[smaller] = larger
         self.sizes[larger] = sizes.sum(0)
-        self.loops[self.ends.take(edges, 1)] -= self.weights[edges]
+        ends = self.ends.take(edges, 1)
+        self.loops[ends] = loops = self.loops[ends] - self.weights[edges]
+        self.loop_terms[ends] = _x_log_x(loops)
         new = slice(self.added, self.added + len(edges))
         self.taken[new], self.taken_gains[new] = edges, self.bounds[edges]
         self.added = new.stop
 
     def _gain(self, edges: np.ndarray, trees: np.ndarray) -> np.ndarray:
         sizes = self.sizes[trees]
-        evenness = _x_log_x(sizes).sum(0) - _x_log_x(sizes.sum(0))
+        evenness = self.size_terms[sizes].sum(0) - self.size_terms[sizes.sum(0)]
         entropy = self._entropy_gain(self.ends.take(edges, 1), self.weights[edges])
         return entropy + (self.ties[edges] + self.balance * evenness)
 
     def _entropy_gain(self, ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        loops = self.loops[ends]
-        return (_x_log_x(loops) - _x_log_x(loops - weights)).sum(0) - 2 * _x_log_x(weights)
+        ends = ends.astype(np.intp)
+        lost = self.loop_terms[ends] - _x_log_x(self.loops[ends] - weights)
+        return lost.sum(0) - 2 * _x_log_x(weights)
 
 
 def _x_log_x(values: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from qgis.core import (
     QgsVectorLayer,
 )
 from qgis.PyQt.QtCore import Qt
-from spectralspatial.core.classifiers.sdssc import SdsscMethod
+from spectralspatial.core.classifiers.sdssc.method import SdsscMethod
 from spectralspatial.core.classifiers.ssd.method import SsdMethod
 from spectralspatial.core.workflows.segment import Segmentation
 from toy import read_raster

@@ -61,7 +61,9 @@ class Landmarks:
     def _safe_from_rounding(self) -> bool:
         """Whether no square can fall below 0: near a landmark, its terms are as large as that."""
         terms = self._expanded.shape[1]
-        return bool(6 * terms * np.finfo(np.float32).epsneg * self._expanded[:, -1].max() < _ROUNDING)
+        return bool(
+            6 * terms * np.finfo(np.float32).epsneg * self._expanded[:, -1].max() < _ROUNDING
+        )
 
     @cached_property
     def _expanded(self) -> np.ndarray:

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from ..svm.kernel_svm import KernelSvm
 from ..svm.method import fit_svm, thin_training
 from . import affinity
 from .nearest import Nearest, fit_nearest
+from .voting import vote_shares
 
 VARIANTS = ("cras2", "cras1", "majority", "weighted majority")
 CLASSIFIERS = ("svm", "nearest neighbour")
@@ -97,20 +100,29 @@ class Combiner:
     def refine(
         self, tile: Tile, priors: np.ndarray, anchors: Samples, context: Context
     ) -> np.ndarray:
+        return self._combine(tile, priors, anchors, context, scored=True)
+
+    def label(
+        self, tile: Tile, priors: np.ndarray, anchors: Samples, context: Context
+    ) -> np.ndarray:
+        return self._combine(tile, priors, anchors, context, scored=False).argmax(-1)
+
+    def _combine(
+        self, tile: Tile, priors: np.ndarray, anchors: Samples, context: Context, *, scored: bool
+    ) -> np.ndarray:
+        """Unless `scored`, only the largest of each pixel's scores is in the right place."""
         segments = self.segment(tile)
         context.progress(0.3)
         labels, class_count = priors.argmax(-1).ravel(), priors.shape[-1]
         if self.settings.votes:
             weighted = self.settings.variant != "majority"
-            scores = affinity.vote_shares(
-                tile.spectra, segments, labels, class_count, weighted=weighted
-            )
+            scores = vote_shares(tile.spectra, segments, labels, class_count, weighted=weighted)
         else:
             superpixels = affinity.Superpixels(tile.spectra, segments, context.check)
             trained = anchors.rows * segments.shape[1] + anchors.cols
             labels[trained] = anchors.labels
             scores = self._affinities(
-                superpixels, labels, trained, class_count, context.step(0.3, 1)
+                superpixels, labels, trained, class_count, scored, context.step(0.3, 1)
             )
         return scores.reshape(priors.shape)
 
@@ -132,6 +144,7 @@ class Combiner:
         labels: np.ndarray,
         trained: np.ndarray,
         class_count: int,
+        scored: bool,
         context: Context,
     ) -> np.ndarray:
         """Step 3 of Algorithm 1, with the advice of section 3.4."""
@@ -141,20 +154,28 @@ class Combiner:
         known[trained] = True
         expanding = self.settings.variant == "cras2"
         turns = int(self.settings.iterations) + expanding
-        for turn in range(turns):
-            votes = affinity.Votes(labels, known)
-            neighbourhood = superpixels.natural
-            if expanding and turn > 0:
-                neighbourhood = superpixels.expanded(votes, inside=inside)
-                context.progress((turn + 0.5) / turns)
+        natural = superpixels.natural
+        weighing: dict[str, Any] = {"inside": inside, "outside": outside}
+        for turn in range(1, turns + 1):
+            votes, last = affinity.Votes(labels, known), turn == turns
+            settle = partial(superpixels.settled, votes, class_count, **weighing)
+            outright = last and scored
+            neighbourhood = natural
+            if expanding and turn > 1:
+                # An earlier round needs every neighbourhood, to tell which are unanimous.
+                anyhow = settle(natural @ natural, outright=outright) if last else None
+                neighbourhood = superpixels.expanded(votes, inside=inside, settled=anyhow)
+                context.progress((turn - 0.5) / turns)
+            settled = settle(neighbourhood, outright=outright)
             scores = superpixels.scores(
-                neighbourhood, votes, class_count, inside=inside, outside=outside
+                neighbourhood, votes, class_count, settled=settled, **weighing
             )
             scores[trained] = 0
             scores[trained, given] = 1
-            labels = scores.argmax(1)
-            known = known | superpixels.unanimous(neighbourhood, labels)
-            context.progress((turn + 1) / turns)
+            if not last:
+                labels = scores.argmax(1)
+                known = known | superpixels.unanimous(neighbourhood, labels)
+            context.progress(turn / turns)
         return scores
 
 

@@ -6,6 +6,7 @@ A pixel and its similar neighbours form a set, which takes the class whose hull 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,18 +14,23 @@ import numpy as np
 from ...context import Context
 from ...data.samples import Samples, read_spectra
 from ...data.scene import Scene, Tile, bounded_survey
-from ...data.window import whole
+from ...data.window import Window, whole
 from ...errors import InputError
 from ..base import TileCost
-from ..hulls import Hull, check_ridge, probabilities, ridge_unit
-from .neighbour_sets import Patch, hull_distances, working_values
+from ..hulls import ROUNDING, Hull, bounding_axes, check_ridge, probabilities, ridge_unit
+from .bounds import Bounds, Subspace, bound_values
+from .distances import hull_distances, working_values
+from .neighbour_sets import Patch
 
 LARGEST_WINDOW = 15
 
 _PER_CLASS = 1000
-_TILE_SIDE = 144
+_TILE_SIDE = 192
 _READ_SIDE = 64
-_PATCH_BANDS = 22_000  # a patch's side times the bands, which limits it only beyond 640 bands
+_PATCH_VALUES = 2**21
+_CLOSE = 1.5  # a ratio of bounds; it changes only how the work is split into two rounds
+
+Sets = tuple[Patch, np.ndarray, np.ndarray]  # with the neighbours and members of some pixels
 
 
 @dataclass(frozen=True)
@@ -51,7 +57,9 @@ class SsdMethod:
         return int(self.window) // 2
 
     def fit(self, scene: Scene, samples: Samples, context: Context) -> SsdModel:
-        unit = ridge_unit(bounded_survey(scene, context), self.ridge)
+        tiles = bounded_survey(scene, context)
+        unit, axes = ridge_unit(tiles, self.ridge), bounding_axes(tiles)
+        del tiles
         per_class = context.room(scene.band_count * samples.class_count, _PER_CLASS, share=1 / 4)
         samples = samples.thin(max(per_class, 2), context.seed)
         read = self._set_means if self.average_training else read_spectra
@@ -61,7 +69,8 @@ class SsdMethod:
         for label in present:
             context.check()
             hulls.append(Hull.of(spectra[samples.labels == label]))
-        return SsdModel(self, unit, tuple(hulls), present, samples.class_count)
+        subspace = Subspace(hulls, axes)
+        return SsdModel(self, unit, tuple(hulls), present, samples.class_count, subspace)
 
     def _set_means(self, scene: Scene, samples: Samples, context: Context) -> np.ndarray:
         means = np.empty((len(samples), scene.band_count), np.float32)
@@ -85,11 +94,13 @@ class SsdModel:
     hulls: tuple[Hull, ...]
     labels: np.ndarray  # of the hulls; a class with no training pixel has none
     class_count: int
+    subspace: Subspace  # for bounds on the distances; any gives the same map
 
     @property
     def tile_cost(self) -> TileCost:
         bands, side = len(self.hulls[0].mean), self._patch_side
         fixed = working_values(side, self.method.reach, bands, len(self.hulls))
+        fixed = max(fixed, bound_values(side, self.method.reach, bands))
         fixed += 10 * side**2 * self.class_count
         values = bands + 2 * self.class_count + 0.5
         return TileCost(self.method.reach, pixel_values=values, side=_TILE_SIDE, fixed_values=fixed)
@@ -100,24 +111,54 @@ class SsdModel:
     def predict_proba_where(self, tile: Tile, wanted: np.ndarray, context: Context) -> np.ndarray:
         """The probabilities of the valid pixels `wanted`, and 0 elsewhere."""
         shares = np.zeros((*tile.valid.shape, self.class_count), np.float32)
-        sides = (math.ceil(n / math.ceil(n / self._patch_side)) for n in tile.window.shape)
-        windows = whole(tile.window.shape).split(*sides)
+        for rows, cols, sets in self._sets(tile, wanted, whole(wanted.shape), context):
+            distances = hull_distances(*sets, self.hulls, context.check)
+            shares[rows[:, None], cols[:, None], self.labels] = probabilities(distances)
+        return shares
+
+    def predict_labels(
+        self, tile: Tile, part: Window, anchors: Samples, context: Context
+    ) -> np.ndarray:
+        labels = np.zeros(tile.valid.shape, np.intp)
+        for rows, cols, sets in self._sets(tile, tile.valid, part, context):
+            labels[rows, cols] = self.labels[self._nearest(sets, context)]
+        return labels[part.slices]
+
+    def _nearest(self, sets: Sets, context: Context) -> np.ndarray:
+        """Distances are worked out only where bounds leave more than one hull in question."""
+        with np.errstate(over="ignore", invalid="ignore"):  # such a bound rules nothing out
+            bounds = Bounds(*sets, self.subspace)
+            lower = bounds.lower().astype(np.float64)
+            upper, leaders = np.full(lower.shape, np.inf), lower.argmin(1)
+            upper[np.arange(len(lower)), leaders] = np.fmin(bounds.upper(leaders), np.inf)
+        del bounds
+        # First the close rivals, and a leader with loose bounds. That mostly settles the others.
+        early = (lower <= _CLOSE * lower.min(1, keepdims=True)) & (upper > _CLOSE * lower)
+        for due in early, ~early:
+            possible = np.minimum(lower, upper) <= ROUNDING * (upper.min(1, keepdims=True) + 1)
+            wanted = due & possible & (possible.sum(1, keepdims=True) > 1)
+            distances = hull_distances(*sets, self.hulls, context.check, wanted)
+            lower[wanted] = upper[wanted] = distances[wanted]
+        return upper.argmin(1)
+
+    def _sets(
+        self, tile: Tile, wanted: np.ndarray, part: Window, context: Context
+    ) -> Iterator[tuple[np.ndarray, np.ndarray, Sets]]:
+        """Patch by patch: rows and columns of the pixels `wanted` in `part`, and their sets."""
+        sides = (math.ceil(n / math.ceil(n / self._patch_side)) for n in part.shape)
+        windows = part.split(*sides)
         for done, window in enumerate(windows):
             context.progress(done / len(windows))
             rows, cols = np.nonzero(wanted[window.slices])
-            if len(rows) == 0:
-                continue
-            patch = Patch.cut(tile.spectra, tile.valid, window, self.method.reach)
-            patch.spectra[...] /= self.unit
-            neighbours = patch.neighbours(rows, cols)
-            members = patch.members(neighbours, self.method.similarity)
-            distances = hull_distances(patch, neighbours, members, self.hulls, context.check)
-            found = probabilities(distances)
-            shares[window.slices][rows[:, None], cols[:, None], self.labels] = found
-        return shares
+            if len(rows):
+                patch = Patch.cut(tile.spectra, tile.valid, window, self.method.reach)
+                patch.spectra[...] /= self.unit
+                neighbours = patch.neighbours(rows, cols)
+                members = patch.members(neighbours, self.method.similarity)
+                yield rows + window.row, cols + window.col, (patch, neighbours, members)
 
     @property
     def _patch_side(self) -> int:
-        """As many pixels at a time as keep their offsets and dot products to a few million."""
-        for_bands = max(_PATCH_BANDS // len(self.hulls[0].mean), 6)
-        return min(34, 240 // int(self.method.window), for_bands)
+        """As many pixels at a time as keep their spectra and sets to a million values or so."""
+        for_bands = math.isqrt(_PATCH_VALUES // len(self.hulls[0].mean)) - 2 * self.method.reach
+        return max(min(64, 448 // int(self.method.window), for_bands), 4)

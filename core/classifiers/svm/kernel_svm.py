@@ -31,11 +31,21 @@ class RbfKernel:
         scaled = np.subtract(spectra, self.centre, dtype=np.float32)
         scaled *= self.scale
         features = np.empty((len(spectra), bands + 2), np.float32)
-        features[:, :bands] = clamp(scaled, -1e12, 1e12)
-        features[:, bands] = np.einsum("ij,ij->i", scaled, scaled)
-        features[:, bands + 1] = 1
+        with np.errstate(over="ignore"):
+            squares = np.einsum("ij,ij->i", scaled, scaled)
+        ordinary = squares.max(initial=0) < self._ordinary_square
+        if not ordinary:
+            clamp(scaled, -1e12, 1e12)
+            squares = np.einsum("ij,ij->i", scaled, scaled)
+        features[:, :bands], features[:, bands], features[:, bands + 1] = scaled, squares, 1
         kernel = matmul(self._expanded, features.T)
-        return np.exp(clamp(kernel, -_EXPONENT_LIMIT, 0), out=kernel)
+        return np.exp(kernel if ordinary else clamp(kernel, -_EXPONENT_LIMIT, 0), out=kernel)
+
+    @cached_property
+    def _ordinary_square(self) -> float:
+        """The squared length of features up to which no exponent can pass its limit."""
+        longest = np.linalg.norm(self.vectors.astype(np.float64), axis=1).max()
+        return float(max((_EXPONENT_LIMIT / self.gamma) ** 0.5 - longest, 0) ** 2)
 
     @cached_property
     def _expanded(self) -> np.ndarray:

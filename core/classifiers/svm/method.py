@@ -86,6 +86,12 @@ class SvmModel:
         found = self.svm.predict_proba(tile.spectra.reshape(-1, self.band_count), context.check)
         return found.reshape(*tile.valid.shape, -1)
 
+    def predict_labels(
+        self, tile: Tile, part: Window, anchors: Samples, context: Context
+    ) -> np.ndarray:
+        spectra = tile.spectra[part.slices].reshape(-1, self.band_count)
+        return self.svm.predict(spectra, context.check).reshape(part.shape)
+
     def predict_with_novelty(
         self, tile: Tile, part: Window, context: Context
     ) -> tuple[np.ndarray, np.ndarray]:

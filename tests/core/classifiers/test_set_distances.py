@@ -9,16 +9,26 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from readings import affine_distance, convex_distance
-from spectralspatial.core.classifiers.hulls import Hull, probabilities, ridge_unit, set_distances
-from spectralspatial.core.classifiers.sdssc import SdsscMethod, TrainingSets
+from spectralspatial.core.classifiers.hulls import (
+    ROUNDING,
+    Hull,
+    narrow_set_distances,
+    probabilities,
+    ridge_unit,
+    set_distances,
+)
+from spectralspatial.core.classifiers.sdssc.method import SdsscMethod
+from spectralspatial.core.classifiers.sdssc.subsets import Subsets, TrainingSets
+from spectralspatial.core.classifiers.ssd.bounds import Bounds, Subspace
+from spectralspatial.core.classifiers.ssd.distances import hull_distances
 from spectralspatial.core.classifiers.ssd.method import SsdMethod
-from spectralspatial.core.classifiers.ssd.neighbour_sets import Patch, hull_distances
+from spectralspatial.core.classifiers.ssd.neighbour_sets import Patch
 from spectralspatial.core.context import MEGABYTE, Context
 from spectralspatial.core.data.samples import Samples
 from spectralspatial.core.data.scene import ArrayScene, survey
 from spectralspatial.core.data.window import whole
 from spectralspatial.core.engine.budget import tile_bytes
-from spectralspatial.core.engine.tiles import predict_tiles
+from spectralspatial.core.engine.tiles import label_window, predict_tiles, predict_window
 from spectralspatial.core.errors import CancelledError, InputError
 from spectralspatial.core.segmentation.edge_count import count_edges, fusion_weights
 
@@ -88,7 +98,7 @@ def run(method, scene, training, windows=None, threads=1):
 def test_a_vanishing_ridge_gives_both_papers_distances(seed, t, n):
     ys, xs = np.split(np.random.default_rng(seed).normal(size=(t + n, 16)), [t])
     gain = 1e3
-    found = set_distances(gain * ys[None], gain * xs[None], np.ones((1, n), bool))[0] / gain**2
+    found = set_distances(gain * ys[None], gain * xs[None], np.ones((1, t + n), bool))[0] / gain**2
     assert found == pytest.approx(printed_distance(ys, xs), rel=1e-3)
     assert found == pytest.approx(printed_svd_distance(ys, xs), rel=1e-3)
     patch = Patch.cut(gain * ys[None], np.ones((1, t), bool), whole((1, t)), t)
@@ -148,6 +158,40 @@ def test_a_tiny_ridge_keeps_its_precision():
     assert found == pytest.approx(ridge_distance(scene.spectra.reshape(25, 4), xs), rel=1e-3)
 
 
+@given(seeds, st.sampled_from([1, 3, 12]), st.sampled_from([0.3, 30, 3000]))
+def test_the_bounds_hold_the_distance_and_meet_on_all_axes(seed, axis_count, gain):
+    rng = np.random.default_rng(seed)
+    spectra = gain * rng.normal(size=(6, 7, 12)) * np.geomspace(30, 1, 12)
+    scene = ArrayScene(spectra, rng.random((6, 7)) > 0.3)
+    classes = [gain * rng.normal(size=(size, 12)) for size in (1, 4, 40)]
+    pixels = np.argwhere(scene.valid)
+    patch = Patch.cut(scene.spectra, scene.valid, whole(scene.shape), 2)
+    neighbours = patch.neighbours(*pixels.T)
+    axes = np.linalg.qr(rng.normal(size=(12, axis_count)))[0].astype(np.float32)
+    subspace = Subspace(list(map(Hull.of, classes)), axes)
+    bounds = Bounds(patch, neighbours, patch.members(neighbours, 1.1), subspace)
+    sets = [neighbour_set(scene, *pixel, 5, 1.1) for pixel in pixels]
+    exact = np.array([[ridge_distance(ys, xs) for xs in classes] for ys in sets])
+    chosen = rng.integers(3, size=len(pixels))
+    lower, upper, own = bounds.lower(), bounds.upper(chosen), exact[np.arange(len(pixels)), chosen]
+    assert (lower <= ROUNDING * (exact + 1)).all()
+    assert (own <= ROUNDING * (upper + 1)).all()
+    if axis_count == 12 and gain < 1:
+        assert lower == pytest.approx(exact, rel=0.01)
+        assert upper == pytest.approx(own, rel=0.01)
+
+
+@given(seeds, st.integers(1, 9), st.integers(1, 9), st.integers(1, 20))
+def test_both_forms_of_the_set_distance_skip_unused_spectra(seed, t, n, bands):
+    rng = np.random.default_rng(seed)
+    ys, xs = np.split(20 * rng.normal(size=(t + n, bands)) + 1000, [t])
+    used = rng.random(t + n) < 0.7
+    used[[t - 1, -1]] = True
+    expected = ridge_distance(ys[used[:t]] - 1000, xs[used[t:]] - 1000)
+    for measure in set_distances, narrow_set_distances:
+        assert measure(ys[None], xs[None], used[None])[0] == pytest.approx(expected, 1e-4, 1e-6)
+
+
 def test_the_ridge_is_a_share_of_the_noise_variance():
     scene = ArrayScene(np.random.default_rng(0).normal(500, 7, (64, 64, 30)))
     assert ridge_unit(survey(scene), 0.03) ** 2 == pytest.approx(0.03 * 7**2, rel=0.02)
@@ -169,7 +213,7 @@ def test_sdssc_compares_the_subsets_with_the_smallest_angles(seed, size, subset)
         )
         own, theirs = np.argsort(angles.min(1))[:subset], np.argsort(angles.min(0))[:subset]
         expected.append(ridge_distance(ys[own], xs[theirs]))
-    found = TrainingSets(spectra, labels).distances(ys, subset, Context())
+    found = Subsets(TrainingSets(spectra, labels), ys, [size], subset, lambda: None).distances()[0]
     assert found == pytest.approx(expected, rel=1e-4)
 
 
@@ -262,21 +306,22 @@ def test_a_class_of_100_000_pixels_fits_in_little_memory(method):
 @pytest.mark.parametrize(
     ("method", "side", "bands", "classes"),
     [
-        (SsdMethod(similarity=100), 34, 200, 3),
-        (SsdMethod(similarity=100, ridge=1e-6), 34, 200, 10),
-        (SsdMethod(window=15, similarity=100, ridge=1e-6), 16, 30, 3),
+        (SsdMethod(similarity=100), 64, 200, 3),
+        (SsdMethod(similarity=100, ridge=1e-6), 64, 200, 10),
+        (SsdMethod(window=15, similarity=100, ridge=1e-6), 29, 30, 3),
         (SsdMethod(window=1), 50, 200, 25),
         (SdsscMethod(), 150, 8, 3),
         (SdsscMethod(superpixels=1, subset=200), 150, 200, 3),
     ],
 )
-def test_the_tile_cost_is_honest(method, side, bands, classes):
+@pytest.mark.parametrize("predict", [predict_window, label_window])
+def test_the_tile_cost_is_honest(method, side, bands, classes, predict):
     spectra = fields((side, side), bands)[0]
     truth = np.arange(side**2).reshape(side, side) % classes
     scene, training, window = ArrayScene(spectra), pick(truth, 300), whole(truth.shape)
     model = method.fit(scene, training, Context())
     tracemalloc.start()
-    model.predict_proba(scene.read(window), training, Context())
+    predict(scene, model, training, window, Context())
     peak = tracemalloc.get_traced_memory()[1] + scene.spectra.nbytes
     tracemalloc.stop()
     assert peak <= tile_bytes(window, scene.shape, model.tile_cost)

@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from spectralspatial.core.classifiers.cras import affinity
 from spectralspatial.core.classifiers.cras.method import Combiner, CrasMethod
+from spectralspatial.core.classifiers.cras.voting import vote_shares
 from spectralspatial.core.context import Context
 from spectralspatial.core.data.samples import Samples
 from spectralspatial.core.data.scene import ArrayScene
 from spectralspatial.core.data.window import whole
+from spectralspatial.core.filters import random_walker
 from spectralspatial.core.filters.random_walker import random_walk
 from spectralspatial.core.segmentation.slic import cut_large, slic_superpixels
 
@@ -51,8 +53,23 @@ def test_the_walk_minimises_the_papers_energy(weights, seed, height, width, gamm
         matrix, target = laplacian + gamma * sum(lambdas), gamma * lambdas[label].sum(1)
         for i in np.flatnonzero(fixed[valid]):
             matrix[i], target[i] = np.arange(len(pixels)) == i, priors[valid][i, label]
-        assert found[valid][:, label] == pytest.approx(np.linalg.solve(matrix, target), abs=1e-5)
+        expected, tolerance = np.linalg.solve(matrix, target), 1e-5 if gamma < 0.01 else 2e-3
+        assert found[valid][:, label] == pytest.approx(expected, abs=tolerance)
     assert not found[~valid].any()
+
+
+@pytest.mark.parametrize("gamma", [0.02, 0.1, 1e6])
+@pytest.mark.parametrize("roughness", [0, 0.03, 0.3])
+def test_relaxing_comes_close_to_the_direct_solve(gamma, roughness, monkeypatch):
+    rng = np.random.default_rng(0)
+    guide, valid = rng.random((61, 90)) * roughness, rng.random((61, 90)) > roughness
+    priors = np.eye(3)[np.tile(np.arange(90) // 40, (61, 1))]
+    job = guide, valid, priors, rng.random((61, 90)) < roughness / 10
+    relaxed = random_walk(*job, beta=710, gamma=gamma)
+    monkeypatch.setattr(random_walker, "_RELAXING_GAMMA", np.inf)
+    assert relaxed == pytest.approx(random_walk(*job, beta=710, gamma=gamma), abs=2e-3)
+    assert relaxed[valid].sum(-1) == pytest.approx(1, abs=1e-6)
+    assert relaxed.min() >= 0
 
 
 class Literal:
@@ -162,6 +179,35 @@ def test_the_rounds_follow_algorithm_1_and_section_3_4(variant, iterations):
     assert found.reshape(64, -1) == pytest.approx(scores, abs=1e-5)
 
 
+@given(seeds, st.sampled_from([(800, 50), (1, 1), (2, 900)]), st.sampled_from([0.01, 1, 100]))
+def test_a_settled_superpixel_has_the_class_that_its_scores_give(seed, weights, noise):
+    slow, rng = Literal(seed), np.random.default_rng(seed)
+    spectra = (np.arange(5) + noise * slow.spectra).astype(np.float32)
+    spectra[rng.random((8, 8)) < 0.05] = 1
+    rivals = rng.random(64) < rng.choice([0.02, 0.1, 0.4])
+    votes = slow.votes._replace(labels=slow.votes.labels * rivals)
+    fast, weighing = (
+        affinity.Superpixels(spectra, slow.grid),
+        dict(zip(("inside", "outside"), weights)),
+    )
+    for around in fast.natural, fast.expanded(votes, inside=weights[0]):
+        scores = fast.scores(around, votes, CLASSES, **weighing)
+        for outright in False, True:
+            winners = fast.settled(votes, CLASSES, around, outright=outright, **weighing)
+            for winner, members in zip(winners, slow.members):
+                assert winner < 0 or (scores[members].argmax(1) == winner).all()
+                assert winner < 0 or not outright or (scores[members, winner] == 1).all()
+
+
+def test_a_clear_majority_of_like_spectra_is_settled_but_not_outright():
+    spectra = (np.arange(5) + np.random.default_rng(0).random((2, 6, 5)) / 50).astype(np.float32)
+    fast = affinity.Superpixels(spectra, np.tile(np.arange(6) // 3, (2, 1)))
+    votes = affinity.Votes(np.repeat([2, 1], [7, 5]), np.zeros(12, bool))
+    for outright, expected in (False, 2), (True, -1):
+        found = fast.settled(votes, 3, fast.natural, inside=9, outside=2, outright=outright)
+        assert found.tolist() == [expected] * 2
+
+
 def test_a_neighbourhood_is_unanimous_only_if_every_pixel_agrees():
     slow = Literal(1)
     labels = np.zeros(64, int)
@@ -184,7 +230,7 @@ def test_votes_are_counted_within_each_superpixel(seed):
     slow = Literal(seed)
     labels, spectra = slow.votes.labels, slow.spectra.reshape(64, 5)
     plain, weighted = (
-        affinity.vote_shares(slow.spectra, slow.grid, labels, CLASSES, weighted=flag)
+        vote_shares(slow.spectra, slow.grid, labels, CLASSES, weighted=flag)
         for flag in (False, True)
     )
     for members in slow.members:

@@ -93,6 +93,7 @@ def test_the_fallbacks_give_what_the_routines_give(monkeypatch):
     direct = np.array([np.full((3, 7), 3), -rng.random((3, 7))], np.float32)
     wrapped = direct.copy()
     assert all(routine for routine, *_ in matmul._GEMM.values())
+    assert all(matmul._SYRK.values())
     compiled.factorise_tridiagonal(*direct)
     monkeypatch.setattr(compiled, "_SPTTRF", None)
     monkeypatch.setattr(matmul, "_GEMM", dict.fromkeys(matmul._GEMM, (None, None, None)))

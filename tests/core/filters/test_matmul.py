@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from spectralspatial.core.filters.matmul import matmul
+from spectralspatial.core.filters.matmul import lower_gram, matmul
 
 LAYOUTS = {
     "rows": np.ascontiguousarray,
@@ -40,3 +40,11 @@ def test_shapes_that_do_not_fit_are_refused():
         matmul(square, square[1:])
     with pytest.raises(ValueError, match="shape"):
         matmul(square, square, square[1:].copy())
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.parametrize("shape", [(3, 40, 25), (2, 1, 6000), (2, 80, 1), (2, 3, 4), (0, 40, 25)])
+def test_the_lower_triangle_of_dot_products(layout, dtype, shape):
+    rows = LAYOUTS[layout](np.random.default_rng(0).integers(-9, 9, shape).astype(dtype))
+    np.testing.assert_array_equal(np.tril(lower_gram(rows)), np.tril(rows @ rows.swapaxes(1, 2)))

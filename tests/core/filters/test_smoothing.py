@@ -35,6 +35,13 @@ def test_smoothing_solves_the_systems_of_rows_and_columns(height, width, channel
     assert values == pytest.approx(expected, abs=2e-4)
 
 
+def test_many_strong_rounds_stay_finite():
+    values = np.random.default_rng(0).normal(900, 1, (20, 30, 2)).astype(np.float32)
+    links = link(contrasts(values, np.zeros(2), np.ones((20, 30), bool)))
+    smooth(values, links, np.full(12, 1e3))
+    assert values == pytest.approx(900, rel=1e-3)
+
+
 def test_noise_goes_but_edges_stay_and_nodata_does_not_leak():
     clean = np.zeros((30, 30, 1), np.float32)
     clean[:, 15] = 5
