@@ -13,6 +13,7 @@ from spectralspatial.core.io.rasters.raster import Raster
 from spectralspatial.core.io.writing import outlines, write_features
 
 LARGE = (2440, 1700)
+MANY_BANDS_WINDOW = 110, 270, 144  # left, top and side
 TILED = ("TILED=YES",)
 STRIPED = ("COMPRESS=DEFLATE", "PREDICTOR=2", "ZLEVEL=1")
 
@@ -48,6 +49,32 @@ def mirror(
         large.FlushCache()
     del large
     return partial.replace(path)
+
+
+def many_bands(source: Path, path: Path, count: int, layout: tuple[str, ...] = ()) -> Path:
+    """The middle of `source`, interpolated to `count` noisy bands. A path in .bil gives ENVI."""
+    if path.exists():
+        return path
+    small, (left, top, side) = gdal.Open(str(source)), MANY_BANDS_WINDOW
+    values = small.ReadAsArray(left, top, side, side).astype(np.float32)
+    places, rng = np.linspace(0, len(values) - 1.001, count), np.random.default_rng(0)
+    memory = gdal.GetDriverByName("MEM").Create("", side, side, count, gdal.GDT_UInt16)
+    x, x_step, _, y, _, y_step = small.GetGeoTransform()
+    memory.SetGeoTransform((x + left * x_step, x_step, 0, y + top * y_step, 0, y_step))
+    memory.SetProjection(small.GetProjection())
+    for band, (index, share) in enumerate(zip(places.astype(int), places % 1), 1):
+        plane = (1 - share) * values[index] + share * values[index + 1]
+        noise = 30 * rng.random(plane.shape, np.float32)
+        memory.GetRasterBand(band).WriteArray((plane + noise).astype(np.uint16))
+    driver = gdal.GetDriverByName("ENVI" if path.suffix == ".bil" else "GTiff")
+    driver.CreateCopy(str(path), memory, options=layout).FlushCache()
+    return path
+
+
+def many_bands_reference(reference: Path, path: Path) -> Path:
+    left, top, side = MANY_BANDS_WINDOW
+    gdal.Translate(str(path), str(reference), srcWin=[left, top, side, side]).FlushCache()
+    return path
 
 
 def repeat(source: Path, path: Path, down: int, across: int) -> Path:

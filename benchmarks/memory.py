@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import large
@@ -15,7 +15,15 @@ from speed import PUBLISHED
 WIDE = (610, 20_400)  # three times the pixels of the large scene
 COPIES = {"onefold": (1, 1), "tenfold": (5, 2)}  # VRTs of the large scene, down and across
 HEADER = "Algorithm", "Raster", "MEMORY", "Peak MB", "CPU s", "Output MB"
-PARTS = ("large", "tenfold", "layouts", "published", "everything", "threads")
+BANDS_HEADER = "With MEMORY at 256", "Bands", "Layout", "Peak MB", "CPU s"
+PARTS = ("large", "tenfold", "layouts", "published", "everything", "threads", "bands")
+BAND_LAYOUTS = {
+    "striped.tif": (),
+    "by band.tif": ("INTERLEAVE=BAND",),
+    "compressed.tif": large.STRIPED,
+    "ENVI.bil": ("INTERLEAVE=BIL",),
+    "tiled.tif": large.TILED,
+}
 
 
 class Rasters:
@@ -69,6 +77,47 @@ def measurer(rasters: Rasters) -> Callable[[str, str, int], list[object]]:
     return measure
 
 
+def many_bands(rasters: Rasters) -> Iterator[list[object]]:
+    """Every algorithm that reads a cube, with MEMORY at 256 and whole fields as training."""
+    folder, base = rasters.folder, qgis_alone(rasters.folder)
+    labels = large.many_bands_reference(rasters.scene / "reference.tif", folder / "bands.tif")
+    training = {
+        "TRAINING": large.field_polygons(labels, folder / "bands.gpkg"),
+        "CLASS_FIELD": "code",
+    }
+    model, pan, first = folder / "bands.ssmodel", folder / "bands-pan.tif", folder / "first.tif"
+    extras = {"REPORT": folder / "r.html", "NOVELTY": folder / "n.tif", "OUTPUT_MODEL": model}
+
+    def measure(
+        name: str, own: dict[str, object], count: int = 5000, layout: str = "striped.tif"
+    ) -> list[object]:
+        path = folder / f"{count} {layout}"
+        hs = large.many_bands(rasters.scene / "hs.tif", path, count, BAND_LAYOUTS[layout])
+        if "PAN" in own:
+            large.sharper_pan(hs, pan)
+        source = "PRODUCT" if name == "openproduct" else "INPUT"
+        cost = ours(
+            name.split()[0], **{source: hs, "MEMORY": 256, "OUTPUT": folder / "map.tif", **own}
+        )
+        seconds = round(cost.cpu_seconds - base.cpu_seconds)
+        return [name, count, Path(layout).stem, round(cost.megabytes - base.megabytes), seconds]
+
+    for count in (640, 1500):
+        yield from (measure(name, training, count) for name in ("classify", "cras"))
+    yield from (measure("classify", training, layout=layout) for layout in BAND_LAYOUTS)
+    yield measure(
+        "classify with a report, novelty and a model", training | extras | {"OUTPUT": first}
+    )
+    yield measure("classify with PAN", training | {"PAN": pan})
+    yield measure("applymodel", {"MODEL": model})
+    yield from (measure(name, training) for name in ("svm", *PUBLISHED))
+    yield measure("svm with a report, novelty and a model", training | extras)
+    yield measure("suggest", training | {"OUTPUT": folder / "suggested.gpkg"})
+    yield measure("refine", {"CLASSIFICATION": first})
+    yield measure("coregister", {"PAN": pan})
+    yield from (measure(name, {}) for name in ("segment", "synthesizepan", "openproduct"))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("scene", type=Path, help="a folder with hs.tif and reference.tif")
@@ -97,8 +146,11 @@ def main() -> None:
         rasters = Rasters(options.scene, folder)
         measure = measurer(rasters)
         for part in options.parts:
-            rows = [measure(*run) for run in runs[part]]
-            results.publish(f"Memory: {part}", results.table(HEADER, rows), write=options.write)
+            if part == "bands":
+                table = results.table(BANDS_HEADER, many_bands(rasters))
+            else:
+                table = results.table(HEADER, (measure(*run) for run in runs[part]))
+            results.publish(f"Memory: {part}", table, write=options.write)
 
 
 if __name__ == "__main__":

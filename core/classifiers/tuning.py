@@ -8,6 +8,8 @@ from scipy import ndimage
 from ..data.samples import Samples
 from ..filters.matmul import matmul
 
+_GROUP_BANDS = 512
+
 
 def class_limit(labels: np.ndarray, total: int, least: int) -> int:
     """The largest number of pixels per class, `least` or more, that leaves about `total` in all."""
@@ -31,7 +33,7 @@ def standardisation(spectra: np.ndarray, *, per_band: bool = True) -> tuple[np.n
     Without `per_band` all share one factor, and it is their mean variance that becomes 1.
     """
     centre = spectra.mean(0, dtype=np.float64)
-    spread = spectra.std(0, dtype=np.float64)
+    spread = np.concatenate([part.std(0, dtype=np.float64) for part in _band_groups(spectra)])
     if not per_band:
         spread[:] = np.sqrt(np.square(spread).mean())
     varies = spread > 1e-6 * np.abs(centre)
@@ -46,12 +48,19 @@ def mean_squared_distance(scale: np.ndarray) -> float:
 
 def squared_distances(features: np.ndarray) -> np.ndarray:
     """Between all rows, in float64."""
-    features = features.astype(np.float64)
-    lengths = np.square(features).sum(1)
-    distances = matmul(features, -2 * features.T)
+    distances, lengths = np.zeros((len(features),) * 2), np.zeros(len(features))
+    for part in _band_groups(features):
+        part = part.astype(np.float64)
+        lengths += np.square(part).sum(1)
+        distances += matmul(part, -2 * part.T)
     distances += lengths
     distances += lengths[:, None]
     return np.maximum(distances, 0, out=distances)
+
+
+def _band_groups(spectra: np.ndarray) -> list[np.ndarray]:
+    """Views that are small enough to copy in float64."""
+    return np.split(spectra, range(_GROUP_BANDS, spectra.shape[1], _GROUP_BANDS), axis=1)
 
 
 def best_region(accuracies: np.ndarray, usual: tuple[float, float]) -> tuple[int, int]:

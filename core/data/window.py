@@ -41,6 +41,10 @@ class Window(NamedTuple):
             for col in range(self.col, right, width)
         ]
 
+    def strips(self, pixels: int) -> list[Window]:
+        """Cover this window with parts of at most so many pixels: whole rows, or pieces of one."""
+        return self.split(max(pixels // self.width, 1), max(pixels, 1))
+
 
 def whole(shape: tuple[int, int]) -> Window:
     """The window that covers a raster of `shape`."""

@@ -1,4 +1,4 @@
-"""How much memory the computer has to spare. Stock QGIS has no library that tells."""
+"""How much memory the computer has to spare, and handing some back. No library of QGIS does it."""
 
 from __future__ import annotations
 
@@ -14,6 +14,13 @@ _CGROUP_FILES = (
     ("memory.max", "memory.current"),
     ("memory/memory.limit_in_bytes", "memory/memory.usage_in_bytes"),
 )
+
+
+def release_heap() -> None:
+    """Hand freed memory back. glibc keeps it for the thread that freed it, and others take more."""
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # another C library
+            ctypes.CDLL(None).malloc_trim(ctypes.c_size_t(0))
 
 
 def free_memory() -> int:

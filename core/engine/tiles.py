@@ -15,6 +15,7 @@ from ..data.samples import Samples
 from ..data.scene import Scene
 from ..data.window import Window
 from .budget import plan_tiles, tile_bytes
+from .free_memory import release_heap
 
 
 class Prediction(NamedTuple):
@@ -90,10 +91,14 @@ def map_tiles(
         share.progress(1)
         return result
 
+    if len(windows) > 1:
+        release_heap()
     size = max((tile_bytes(window, shape, tile_cost) for window in windows), default=0)
     yield from context.map(
         run, zip(windows, context.shares(len(windows))), item_values=size / VALUE_BYTES
     )
+    if len(windows) > 1:
+        release_heap()
 
 
 def predict_at(

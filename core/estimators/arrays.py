@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..context import Context
+from ..data.coverage import coverage
 from ..data.grid import Grid
 from ..data.legend import MOST_CLASSES
 from ..data.pair import Pair
@@ -169,7 +170,7 @@ def training_samples(
     samples = Samples(rows, cols, classes, groups, len(codes))
     usable = np.zeros(len(samples), bool)
     for window, members in samples.clusters(_CHECK_SIDE):
-        valid = scene.read(window).valid
+        valid = coverage(scene).read(window).valid
         usable[members] = valid[rows[members] - window.row, cols[members] - window.col]
     kept, classes = np.unique(classes[usable], return_inverse=True)
     if len(kept) < 2:

@@ -55,10 +55,10 @@ class Projected:
         """Each is whole rows of the window, or a piece of one."""
         bands = self.scene.band_count
         usual = max(int(reading_values(bands) * window.height * window.width), LEAST_PART)
-        pixels = max((self.part_values or usual) // bands, 1)
+        pixels = (self.part_values or usual) // bands
         rows = pixels // window.width
         if rows >= window.height or rows < _BLOCK_ROWS:
-            return window.split(max(rows, 1), pixels)
+            return window.strips(pixels)
         top, bottom = window.row, window.row + window.height
         step = rows - rows % _BLOCK_ROWS
         cuts = [top, *range(top - top % _BLOCK_ROWS + step, bottom, step), bottom]

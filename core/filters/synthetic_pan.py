@@ -37,8 +37,7 @@ class SyntheticPan:
 
     def read(self, window: Window) -> Tile:
         pan, valid = np.empty((*window.shape, 1), np.float32), np.empty(window.shape, bool)
-        pixels = max(READ_VALUES // self.source.band_count, 1)
-        for part in window.split(max(pixels // window.width, 1), pixels):
+        for part in window.strips(READ_VALUES // self.source.band_count):
             tile, place = self.source.read(part), part.within(window).slices
             # In float64, so that the order of the bands does not show in the result.
             pan[place] = tile.spectra[..., list(self.bands)].mean(-1, np.float64, keepdims=True)

@@ -11,6 +11,7 @@ from ..data.samples import Samples
 from ..data.scene import Scene, survey_windows
 from ..data.window import Window, whole
 from ..filters.components import Components
+from ..filters.projection import Projected
 
 SEGMENT_PIXELS = 25
 _SEEDS = 4000
@@ -67,11 +68,15 @@ def _grow_in(
     scene: Scene, space: Components, training: Samples, window: Window, seeded: np.ndarray
 ) -> list[Candidates]:
     outer = window.grow(_REACH, scene.shape)
-    tile, taken, inner = scene.read(outer), training.inside(outer), window.within(outer)
+    tile, taken, inner = (
+        Projected(scene, space).read(outer),
+        training.inside(outer),
+        window.within(outer),
+    )
     free = tile.valid.copy()
     free[taken.rows, taken.cols] = False
     seeds = np.argwhere(seeded & free[inner.slices]) + inner[:2]
-    image = np.where(free[..., None], space.project(tile.spectra), np.float32(np.nan))
+    image = np.where(free[..., None], tile.spectra, np.float32(np.nan))
     image = np.pad(image, [(_REACH, _REACH)] * 2 + [(0, 0)], constant_values=np.nan)
     parts = []
     for start in range(0, len(seeds), _BATCH):

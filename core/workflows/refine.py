@@ -14,6 +14,7 @@ from ..classifiers.cras.method import CrasMethod
 from ..classifiers.erw import ErwMethod
 from ..classifiers.staged import Refiner
 from ..context import Context
+from ..data.coverage import coverage
 from ..data.cropped import Cropped
 from ..data.grid import Grid, describe_extent
 from ..data.legend import Legend
@@ -76,7 +77,7 @@ def refine(
             labelled = label_pixels(
                 features,
                 grid,
-                lambda part: scene.read(part).valid,
+                lambda part: coverage(scene).read(part).valid,
                 context.step(0, 0.03),
                 frames=(image.grid, grid),
             )

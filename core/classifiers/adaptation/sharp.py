@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import cast
-
 import numpy as np
 
+from ...data.coverage import coverage
 from ...data.pair import Pair
-from ...data.scene import Scene, survey
+from ...data.scene import survey
 from .covers import thinned, without_spikes
 from .transform import Transform, regress
 
@@ -19,7 +18,7 @@ _ODD_SHIFT, _ODD_GAIN = 0.3, 1.5  # standard deviations, and a factor
 
 def sample_pair(pair: Pair) -> tuple[np.ndarray, np.ndarray]:
     """The spectra and the PAN's bands at some pixels."""
-    windows = [found.window for found in survey(cast(Scene, pair), _SURVEY_PIXELS)]
+    windows = [found.window for found in survey(coverage(pair), _SURVEY_PIXELS)]
     spectra, sharp = [], []
     for window in windows:
         tile = pair.read(window)

@@ -114,12 +114,11 @@ class FeatureExtractor:
         peak = max(under * smoothing, under * fine + max(upsampling, scoring))
         return peak + own + _PAIR_ARRAYS + _SMALL_ARRAYS
 
-    def read(self, scene: Scene | Pair, window: Window, context: Context) -> Tile | PairTile:
-        """A tile with channels in place of the HS's bands. It serves one call of `maps`."""
+    def projected(self, scene: Scene | Pair, context: Context) -> Any:
+        """With channels in place of the HS's bands. Each of its tiles serves one call of `maps`."""
         if isinstance(scene, Pair):
-            hs = Projected(scene.hs, self._components, context.check)
-            return replace(scene, hs=hs).read(window)
-        return Projected(scene, self._components, context.check).read(window)
+            return replace(scene, hs=self.projected(scene.hs, context))
+        return Projected(scene, self._components, context.check)
 
     @property
     def _components(self) -> Components:

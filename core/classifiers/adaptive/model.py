@@ -86,7 +86,7 @@ class AdaptiveModel:
         )
 
     def read(self, scene: Scene | Pair, window: Window, context: Context) -> Tile | PairTile:
-        return self.feature_extractor.read(scene, window, context)
+        return self.feature_extractor.projected(scene, context).read(window)
 
     def predict_labels(
         self, tile: Tile | PairTile, part: Window, anchors: Samples, context: Context

@@ -43,7 +43,7 @@ class Prepared:
         for found in list(self.kept):
             if _holds(found.window, window):
                 return found
-        tile = self.feature_extractor.read(self.scene, window, context)
+        tile = self.feature_extractor.projected(self.scene, context).read(window)
         found = Extracted(window, self.feature_extractor.maps(tile, context), tile.valid)
         if found.valid.size <= self.most_pixels:
             with self._lock:

@@ -114,9 +114,10 @@ def _design(
     if isinstance(scene, Pair):
         del tiles
         context.check()
-        tiles = survey(cast(Any, scene), int(pixels // 2 * min(scene.ratio, 1) ** 2))
+        pair = extractor.projected(scene, context)
+        tiles = survey(pair, int(pixels // 2 * min(scene.ratio, 1) ** 2))
         sharp = _design(scene.pan, context, spatial, _PAN_COUNTS)
-        extractor = _with_pan(extractor, scene, tiles, spatial, context)
+        extractor = _with_pan(extractor, pair, tiles, spatial, context)
         extractor = replace(extractor, sharp=sharp.feature_extractor)
         worth = pan_worth(extractor, cast(Sharpener, extractor.pan), cast(Any, tiles))
     blocks = [block for block in _blocks(extractor, first, second) if spatial or not block.broad]

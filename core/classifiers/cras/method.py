@@ -158,15 +158,15 @@ class Combiner:
         weighing: dict[str, Any] = {"inside": inside, "outside": outside}
         for turn in range(1, turns + 1):
             votes, last = affinity.Votes(labels, known), turn == turns
-            settle = partial(superpixels.settled, votes, class_count, **weighing)
+            settle = partial(superpixels.settled, votes, class_count)
             outright = last and scored
             neighbourhood = natural
             if expanding and turn > 1:
                 # An earlier round needs every neighbourhood, to tell which are unanimous.
-                anyhow = settle(natural @ natural, outright=outright) if last else None
+                anyhow = settle(natural @ natural, outright=outright, **weighing) if last else None
                 neighbourhood = superpixels.expanded(votes, inside=inside, settled=anyhow)
                 context.progress((turn - 0.5) / turns)
-            settled = settle(neighbourhood, outright=outright)
+            settled = settle(neighbourhood, outright=outright, **weighing)
             scores = superpixels.scores(
                 neighbourhood, votes, class_count, settled=settled, **weighing
             )

@@ -82,7 +82,7 @@ class SelfLearningMethod:
         else:
             hs, pan, ratio = scene, synthetic_pan(scene, self.pan_bands, context), None
         segmenter = Segmenter(pan, self.scale, self.merge, block_side(context))
-        size = context.room(8 * hs.band_count, _POOL_PIXELS)
+        size = context.room(8 * hs.band_count, _POOL_PIXELS, share=1 / 4)  # it may all be learned
         pool = gather_pool(segmenter, samples, size, context.step(0, 0.15))
         spectra = read_spectra(hs, pool, context)
         covered = np.flatnonzero(spectra.any(1))  # the PAN may have data where the HS has none

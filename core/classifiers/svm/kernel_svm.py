@@ -44,15 +44,20 @@ class RbfKernel:
     @cached_property
     def _ordinary_square(self) -> float:
         """The squared length of features up to which no exponent can pass its limit."""
-        longest = np.linalg.norm(self.vectors.astype(np.float64), axis=1).max()
+        longest = self._squares.max() ** 0.5
         return float(max((_EXPONENT_LIMIT / self.gamma) ** 0.5 - longest, 0) ** 2)
 
     @cached_property
     def _expanded(self) -> np.ndarray:
         """Rows whose product with (x, |x|^2, 1) is -gamma |x - vector|^2."""
-        vectors = self.vectors.astype(np.float64)
-        columns = [2 * vectors, -np.ones(len(vectors)), -np.square(vectors).sum(1)]
-        return (self.gamma * np.column_stack(columns)).astype(np.float32)
+        rows = np.empty((len(self.vectors), self.vectors.shape[1] + 2), np.float32)
+        np.multiply(self.vectors, 2 * self.gamma, out=rows[:, :-2], dtype=np.float64)
+        rows[:, -2], rows[:, -1] = -self.gamma, -self.gamma * self._squares
+        return rows
+
+    @cached_property
+    def _squares(self) -> np.ndarray:
+        return np.einsum("ij,ij->i", self.vectors, self.vectors, dtype=np.float64)
 
 
 @dataclass(frozen=True)
@@ -99,12 +104,9 @@ class KernelSvm:
 
     @property
     def working_values(self) -> int:
-        """What a call holds besides its input and its result."""
-        return (
-            (3 if self.pairwise.summed_weights.dtype == np.float64 else 2)
-            * self._block
-            * self._pixel_values
-        )
+        """What a call holds besides its input and its result, and the vectors in their forms."""
+        copies = 3 if self.pairwise.summed_weights.dtype == np.float64 else 2
+        return copies * self._block * self._pixel_values + 3 * self.kernel.vectors.size
 
     def pairwise_decisions(self, spectra: np.ndarray) -> np.ndarray:
         """(pixels, class_count, class_count): [i, j] is positive where class i beats class j.

@@ -30,6 +30,7 @@ from .kernel_svm import KernelSvm, PairwiseDecisions, RbfKernel, couple, vote
 from .novelty import Neighbourhood, of_support_vectors, of_training
 
 _TRAINING_PIXELS = 4000
+_COPIES = 16  # of each training spectrum, most of them LIBSVM's in float64
 _TUNING_PIXELS = 1000
 _TUNING_CLASSES = 32  # the pairs of classes grow with their square
 _KERNEL_CACHE = 100  # LIBSVM's `cache_size` at most
@@ -164,7 +165,7 @@ def restore(state: Mapping[str, np.ndarray]) -> SvmModel:
 
 def thin_training(samples: Samples, context: Context, band_count: int = 0) -> Samples:
     """As many samples as a kernel classifier can use, taken from the largest classes."""
-    affordable = context.room(8 * band_count + 2000, _TRAINING_PIXELS)
+    affordable = context.room(_COPIES * band_count + 2000, _TRAINING_PIXELS)
     limit = class_limit(samples.labels, affordable, least=10)
     thinned = samples.thin(limit, context.seed)
     if len(thinned) < len(samples):

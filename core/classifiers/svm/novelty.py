@@ -15,7 +15,7 @@ from .kernel_svm import RbfKernel
 _EXAMPLES = 600
 _USUAL = 95  # the percentile of the training's own distances that the radius is set from
 _ACROSS_POLYGONS, _WITHIN_POLYGONS = 1.25, 2.5  # times that distance
-_BLOCK = 512
+_BLOCK, _BLOCK_VALUES = 512, 2**18
 _LEAST_RADIUS = 1e-3
 
 
@@ -30,10 +30,11 @@ class Neighbourhood:
         self, spectra: np.ndarray, kernel: RbfKernel, check: Callable[[], None]
     ) -> np.ndarray:
         found = np.empty(len(spectra), np.float32)
-        lengths = np.square(self.examples).sum(1)[:, None]
-        for start in range(0, len(spectra), _BLOCK):
+        lengths = np.einsum("ij,ij->i", self.examples, self.examples)[:, None]
+        size = min(_BLOCK, _BLOCK_VALUES // spectra.shape[1] + 1)
+        for start in range(0, len(spectra), size):
             check()
-            block = slice(start, start + _BLOCK)
+            block = slice(start, start + size)
             features = clamp((spectra[block] - kernel.centre) * kernel.scale, -1e12, 1e12)
             nearest = (lengths - 2 * matmul(self.examples, features.T)).min(0)
             found[block] = nearest + np.einsum("ij,ij->i", features, features)

@@ -58,6 +58,7 @@ class RasterInfo:
     subdatasets: tuple[str, ...]
     files: tuple[str, ...]
     driver: str = ""  # GDAL's short name for the format
+    pixel_interleaved: bool = False  # a block holds all the bands
 
 
 @dataclass(frozen=True)

@@ -91,6 +91,7 @@ def _describe(dataset: Any) -> RasterInfo:
         subdatasets=tuple(name for name, _ in dataset.GetSubDatasets()),
         files=tuple(dataset.GetFileList() or ()),
         driver=dataset.GetDriver().ShortName,
+        pixel_interleaved=dataset.GetMetadataItem("INTERLEAVE", "IMAGE_STRUCTURE") == "PIXEL",
     )
 
 

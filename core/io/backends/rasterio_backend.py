@@ -105,6 +105,7 @@ def _describe(dataset: Any) -> RasterInfo:
         ),
         dtype=np.result_type(*types or {"uint8"}),
         block=dataset.block_shapes[0] if dataset.count else (1, 1),
+        pixel_interleaved=dataset.tags(ns="IMAGE_STRUCTURE").get("INTERLEAVE") == "PIXEL",
         compressed="COMPRESSION" in dataset.tags(ns="IMAGE_STRUCTURE"),
         masked=dataset.count > 0 and dataset.mask_flag_enums[0] == [MaskFlags.per_dataset],
         has_control_points=bool(

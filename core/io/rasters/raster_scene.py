@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import hashlib
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...context import Context
+from ...context import MEGABYTE, Context
 from ...data.grid import Grid
 from ...data.scene import Tile, survey
 from ...data.window import Window
@@ -21,6 +22,7 @@ from .raster import Raster, RasterLike
 MOST_BANDS = 5000
 _CHUNK_VALUES = 2**18  # cleaned at a time, so that each pass stays in the processor's cache
 _SURVEY_VALUES = 2**22
+_COLUMNS = 16  # of a sample that are gathered at a time
 _CLIPPED = 1.0  # standard deviations between a nodata value and what the other bands suggest
 
 
@@ -40,14 +42,15 @@ class RasterScene:
         wavelengths = read_wavelengths(raster.info)[self.bands]
         self.wavelengths = wavelengths if np.isfinite(wavelengths).all() else None
         self._nodata = Nodata(raster, bands, sample)
-        mean, spread = _moments(sample[~self._nodata.filled(sample, np.isnan(sample))])
+        missing = np.isnan(sample)
+        mean, spread = _moments(_rows(sample, ~self._nodata.filled(sample, missing)))
         self._stored = mean, np.where(spread > 0, spread, 1)
         self._scale = np.array([raster.info.bands[band].scale for band in bands], np.float32)
         self._offset = np.array([raster.info.bands[band].offset for band in bands], np.float32)
         self._scaled = bool((self._scale != 1).any() or self._offset.any())
         self.mean = mean * self._scale + self._offset  # per band, over a sample of pixels
         self.spread = spread * np.abs(self._scale)
-        self.gap_share = float(np.isnan(sample).any(1).sum() / max(len(sample), 1))  # of pixels
+        self.gap_share = float(missing.any(1).sum() / max(len(sample), 1))  # of pixels
         self._guesses = True
 
     def __enter__(self) -> RasterScene:
@@ -138,6 +141,7 @@ def scene_of_bands(
 ) -> RasterScene:
     """A scene with exactly those bands (from 0) in that order, useful or not."""
     raster.announce(context)
+    _warn_of_large_blocks(raster, context)
     masked = find_masked(raster, context, mask, keep_flagged, frames)
     return RasterScene(raster, bands, _sample(raster, bands, masked, context), masked)
 
@@ -153,6 +157,7 @@ def usable_scene(
 ) -> RasterScene:
     """As `open_scene`, for a raster that is open. `frames` are those of `find_masked`."""
     raster.announce(context)
+    _warn_of_large_blocks(raster, context)
     if raster.info.driver == "GTiff" and len(raster.info.subdatasets) > 1:
         context.warn(
             f"'{raster.name}' has {len(raster.info.subdatasets)} pages and only the first is "
@@ -174,7 +179,7 @@ def usable_scene(
         values = _sample(raster, bands, masked, context)
         inside = ~Nodata(raster, bands, values).filled(values, np.isnan(values))
         seen: set[bytes] = set()
-        for index, column in enumerate(np.ascontiguousarray(values[inside].T)):
+        for index, column in enumerate(_columns(_rows(values, inside))):
             reason = _flaw(column, seen)
             if reason:
                 dropped.setdefault(reason, []).append(bands[index])
@@ -188,7 +193,30 @@ def usable_scene(
         )
     if reasons:
         context.info(f"Bands of '{raster.name}' left out: {'; '.join(reasons)}.")
-    return RasterScene(raster, [bands[index] for index in kept], values[:, kept], masked)
+    if len(kept) < len(bands):
+        values = values.take(kept, 1)
+    return RasterScene(raster, [bands[index] for index in kept], values, masked)
+
+
+def _rows(values: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """`values[chosen]`, with no copy if that is all of them."""
+    return values if chosen.all() else values[chosen]
+
+
+def _columns(values: np.ndarray) -> Iterator[np.ndarray]:
+    for start in range(0, values.shape[1], _COLUMNS):
+        yield from np.ascontiguousarray(values[:, start : start + _COLUMNS].T)
+
+
+def _warn_of_large_blocks(raster: Raster, context: Context) -> None:
+    """GDAL holds a whole block for each thread, however little of it is asked for."""
+    info = raster.info
+    size = info.block[0] * info.block[1] * len(info.bands) * info.dtype.itemsize
+    if info.driver == "GTiff" and info.pixel_interleaved and 3 * size > context.memory:
+        context.warn(
+            f"'{raster.name}' is stored in blocks of {size / MEGABYTE:.0f} MB, which each thread "
+            "holds on top of MEMORY: to avoid that, save it with INTERLEAVE=BAND or smaller blocks."
+        )
 
 
 def _flaw(column: np.ndarray, seen: set[bytes]) -> str:
@@ -197,7 +225,7 @@ def _flaw(column: np.ndarray, seen: set[bytes]) -> str:
         return "nodata"
     if present.min() == present.max():
         return "constant"
-    content = column.tobytes()
+    content = hashlib.sha256(column.data).digest()
     if content in seen:
         return "duplicate"
     seen.add(content)
@@ -205,11 +233,20 @@ def _flaw(column: np.ndarray, seen: set[bytes]) -> str:
 
 
 def _moments(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    present = ~np.isnan(values)
-    count = np.maximum(present.sum(0), 1)
-    mean = values.sum(0, np.float64, where=present) / count
-    deviations = values - mean
-    return mean, np.sqrt(np.square(deviations, out=deviations).sum(0, where=present) / count)
+    """Each band's mean and standard deviation, without its NaNs."""
+    step = max(_CHUNK_VALUES // values.shape[1], 1)
+    chunks = [values[start : start + step] for start in range(0, len(values), step)]
+    counts, sums, squares = np.zeros((3, values.shape[1]))
+    for chunk in chunks:
+        missing = np.isnan(chunk)
+        counts += len(chunk) - (missing.sum(0) if missing.any() else 0)
+        sums += np.where(missing, np.float32(0), chunk).sum(0, np.float64)
+    mean = sums / np.maximum(counts, 1)
+    for chunk in chunks:
+        deviations = chunk - mean
+        deviations[np.isnan(chunk)] = 0
+        squares += np.einsum("ij,ij->j", deviations, deviations)
+    return mean, np.sqrt(squares / np.maximum(counts, 1))
 
 
 @dataclass(frozen=True)
@@ -258,6 +295,7 @@ def _sample(raster: Raster, bands: Sequence[int], masked: Masked, context: Conte
             f"'{raster.name}' holds only nodata: check its nodata value, or choose another raster."
         )
     values = np.concatenate([tile.spectra[tile.valid] for tile in tiles])
+    del tiles
     # A constant band can have values where all others have none. Those pixels say nothing.
     present = np.count_nonzero(~np.isnan(values), axis=1)
-    return values[2 * present > present.max()]
+    return _rows(values, 2 * present > present.max())

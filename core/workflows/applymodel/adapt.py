@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from ...classifiers.adaptation.resampling import (
 from ...classifiers.adaptation.sharp import adapt_sharp, sample_pair
 from ...classifiers.adaptation.transform import UNCHANGED, Transform, match_moments
 from ...context import Context
+from ...data.coverage import coverage
 from ...data.grid import Grid
 from ...data.pair import Pair
 from ...data.scene import Scene, survey
@@ -222,7 +222,7 @@ def _pairs(
 
 def _from_moments(view: _View, forced: bool, context: Context) -> tuple[Adaptation, float, float]:
     """As `_from_reference`, with the shares by the model's own novelty."""
-    windows = [tile.window for tile in survey(cast(Scene, view.imagery.scene), _NOVELTY_PIXELS)]
+    windows = [tile.window for tile in survey(coverage(view.imagery.scene), _NOVELTY_PIXELS)]
     seen: dict[bytes, np.ndarray] = {}
 
     def novelties(transform: Transform | None) -> np.ndarray:

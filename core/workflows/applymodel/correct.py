@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
@@ -12,9 +11,10 @@ from ...classifiers.catalogue import make_method
 from ...classifiers.tuning import class_limit
 from ...context import Context
 from ...data.colours import class_colours
+from ...data.coverage import coverage
 from ...data.legend import MOST_CLASSES, Legend
 from ...data.samples import Samples, read_spectra
-from ...data.scene import Scene, survey
+from ...data.scene import survey
 from ...engine.tiles import predict_at
 from ...errors import InputError
 from ...io.vectors.classes import class_key
@@ -146,6 +146,6 @@ def _former_training(saved: SavedModel, adapted: Imagery, context: Context) -> S
 def _candidates(imagery: Imagery, context: Context) -> Samples:
     """Valid pixels from all over the map."""
     pixels = max(context.room(imagery.spectra.band_count, _SURVEY_PIXELS, share=0.5), 1024)
-    tiles = survey(cast(Scene, imagery.scene), pixels)
+    tiles = survey(coverage(imagery.scene), pixels)
     rows, cols = np.vstack([np.argwhere(tile.valid) + tile.window[:2] for tile in tiles]).T
     return Samples(rows, cols, rows * 0, rows * 0, 1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -105,7 +106,8 @@ def read_pixels(scene: Scene, pixels: Samples, context: Context) -> tuple[np.nda
     """Their spectra, and which are valid."""
     spectra = np.zeros((len(pixels), scene.band_count), np.float32)
     valid = np.zeros(len(pixels), bool)
-    for window, members in pixels.clusters(_READ_SIDE):
+    side = math.isqrt(max(context.room(scene.band_count, _READ_SIDE**2, share=1 / 4), 1))
+    for window, members in pixels.clusters(side):
         context.check()
         tile = scene.read(window)
         at = pixels.rows[members] - window.row, pixels.cols[members] - window.col

@@ -33,8 +33,7 @@ class Resampled:
         """In strips, since a tile's memory is planned for the model's bands, which may be few."""
         spectra = np.empty((*window.shape, self.band_count), np.float32)
         valid = np.empty(window.shape, bool)
-        height = max(1, _STRIP_VALUES // (window.width * self.scene.band_count))
-        for strip in window.split(height, window.width):
+        for strip in window.strips(_STRIP_VALUES // self.scene.band_count):
             tile, place = self.scene.read(strip), strip.within(window).slices
             mixed = matmul(tile.spectra.reshape(tile.valid.size, -1), self.weights)
             spectra[place], valid[place] = mixed.reshape(*strip.shape, -1), tile.valid

@@ -102,7 +102,8 @@ class Preview:
                 return kept
         extractor, shape = self._prepared.feature_extractor, self._scene.shape
         serves = part.grow(_SLACK, shape)
-        tile = extractor.read(self._scene, part.grow(extractor.margin + _SLACK, shape), context)
+        outer = part.grow(extractor.margin + _SLACK, shape)
+        tile = extractor.projected(self._scene, context).read(outer)
         kept = _Kept(serves, tile.window, extractor.maps(tile, context), tile.valid)
         self._kept.append(kept)
         while sum(old.valid.size for old in self._kept) > _KEPT_PIXELS:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...data.coverage import coverage
 from ...data.pair import Pair
 from ...data.scene import survey
 from ...data.window import Window
@@ -36,7 +37,7 @@ class Probe:
         self._grid, self._spectra = imagery.grid, imagery.spectra
         self._space = likeness_space(scene.hs if isinstance(scene, Pair) else scene)
         self._sharp = (scene.pan, likeness_space(scene.pan)) if isinstance(scene, Pair) else None
-        windows = [tile.window for tile in survey(self._spectra, _SURVEY_PIXELS)]
+        windows = [tile.window for tile in survey(coverage(scene), _SURVEY_PIXELS)]
         self._contrast = measure_contrast(self._read(window)[:2] for window in windows)
 
     def pixel_at(self, x: float, y: float) -> Pixel | None:

@@ -12,6 +12,7 @@ from typing import NamedTuple, Union
 import numpy as np
 
 from ...context import Context
+from ...data.coverage import coverage
 from ...data.window import Window
 from ...errors import InputError
 from ...io.rasters.raster import RasterLike
@@ -53,7 +54,9 @@ class Session:
         self.grid = imagery.grid
         self.axis = band_axis(rasters.hs.wavelengths, [band + 1 for band in rasters.hs.bands])
         self._signatures, self._places = Signatures(imagery.spectra), Places(imagery)
-        self._valid = lru_cache(_KEPT_MASKS)(lambda window: imagery.scene.read(window).valid)
+        self._valid = lru_cache(_KEPT_MASKS)(
+            lambda window: coverage(imagery.scene).read(window).valid
+        )
         self._preview: Preview | None = None
 
     def preview(self, context: Context) -> Preview:

@@ -107,6 +107,8 @@ def _plan(shape: Size, pixels: int, *, is_swath: bool) -> tuple[Size, Size]:
     ):
         height //= 2
     width = min(width, height) if is_swath else width
+    while width > _SMALLEST_BLOCK and height * width > pixels:
+        width //= 2
     return (height, width), (height, max(pixels // (height * width), 1) * width)
 
 

@@ -12,6 +12,7 @@ from ...accuracy.metrics import measure
 from ...context import Context
 from ...data.legend import Legend
 from ...data.samples import Samples
+from ...engine.free_memory import release_heap
 from ...errors import InputError
 from ...io.rasters.bands import describe_bands
 from ...io.rasters.class_raster import ClassRaster
@@ -44,6 +45,7 @@ def evaluate(
     else:
         findings = _validated(run, run.validation, context.step(0, 0.8), detailed)
     if detailed:
+        release_heap()
         facts = describe_training(run.imagery.spectra, run.training, len(findings.legend), context)
         warnings = training_warnings(run.training.legend, facts, run.validation is None)
         warnings += _absence_warnings(run.training.legend, findings.cover.pixels, facts.pixels)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...context import Context
+from ...data.coverage import coverage
 from ...data.grid import Grid
 from ...data.pair import Pair, Upsampled
 from ...data.scene import Scene
@@ -41,7 +42,7 @@ class Imagery:
         return label_pixels(
             features,
             self.grid,
-            lambda window: self.scene.read(window).valid,
+            lambda window: coverage(self.scene).read(window).valid,
             context,
             role=role,
             frames=self.frames,
