@@ -13,8 +13,7 @@ from .binning import bin_tile, unbin
 from .matmul import matmul
 from .neighbours import neighbour_differences
 
-_CHUNK = 4096
-_CHUNK_VALUES = 2**19
+_CHUNK_VALUES = 2**18
 # Directions with less than this share of the largest variance are rounding error.
 _RANK_TOLERANCE = 1e-10
 
@@ -35,10 +34,11 @@ class Components(NamedTuple):
         if out is None:
             out = np.empty((*spectra.shape[:-1], self.axes.shape[1]), np.float32)
         values = out.reshape(len(flat), self.axes.shape[1])
-        step = min(_CHUNK, _CHUNK_VALUES // flat.shape[1])
+        step = max(min(_CHUNK_VALUES // flat.shape[1], len(flat)), 1)
+        means = np.tile(self.mean, (step, 1))  # quicker than broadcasting a short row
         for start in range(0, len(flat), step):
-            part = slice(start, start + step)
-            matmul(flat[part] - self.mean, self.axes, out=values[part])
+            part = flat[start : start + step]
+            matmul(part - means[: len(part)], self.axes, out=values[start : start + step])
         return out
 
     def unbinned(self, band_count: int) -> Components:

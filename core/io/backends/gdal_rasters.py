@@ -41,7 +41,8 @@ class _Reader:
         stored = flat.view(self.info.dtype)[-flat.size :]
         self._read(window, bands, stored.reshape(values.shape))
         for start in range(0, flat.size, _CHUNK_VALUES):
-            flat[start : start + _CHUNK_VALUES] = stored[start : start + _CHUNK_VALUES].copy()
+            target, source = (part[start : start + _CHUNK_VALUES] for part in (flat, stored))
+            target[...] = source.copy() if np.may_share_memory(target, source) else source
         return values
 
     def _read(self, window: Window, bands: Sequence[int], values: np.ndarray) -> np.ndarray:
