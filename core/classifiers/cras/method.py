@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -95,6 +96,7 @@ class Combiner:
         rings = {"cras1": settings.iterations, "cras2": 1 + 2 * settings.iterations}
         margin = min(int(settings.size * (rings.get(settings.variant, 0) + 2)), 64)
         values = 2 * band_count + 4 * class_count + 100
+        values += math.ceil((band_count + 20 * class_count) / settings.size**2)  # of superpixels
         return TileCost(margin, pixel_values=values, side=384, fixed_values=affinity.WORKING_VALUES)
 
     def refine(
