@@ -113,6 +113,7 @@ def many_bands(rasters: Rasters) -> Iterator[list[object]]:
     yield from (measure(name, training) for name in ("svm", *PUBLISHED))
     yield measure("svm with a report, novelty and a model", training | extras)
     yield measure("suggest", training | {"OUTPUT": folder / "suggested.gpkg"})
+    yield measure("compare of three", training | {"METHODS": "0,1,2", "REPORT": extras["REPORT"]})
     yield measure("refine", {"CLASSIFICATION": first})
     yield measure("coregister", {"PAN": pan})
     yield from (measure(name, {}) for name in ("segment", "synthesizepan", "openproduct"))

@@ -92,10 +92,11 @@ class Bench:
         """A run that keeps n cores busy, on average, of 2 has a serial share of 2 / n - 1."""
         rows = []
         for algorithm in ALGORITHMS:
-            two, four = (self.cost(algorithm, self.large_hs, THREADS=n) for n in (2, 4))
+            one, two, four = (self.cost(algorithm, self.large_hs, THREADS=n) for n in (1, 2, 4))
             busy = (two.cpu_seconds - self.start.cpu_seconds) / (two.seconds - self.start.seconds)
             serial = min(max(2 / busy - 1, 0), 1)
-            gains = (1 / (serial + (1 - serial) / cores) for cores in (2, 16))
+            gain = (one.seconds - self.start.seconds) / (two.seconds - self.start.seconds)
+            gains = gain, 1 / (serial + (1 - serial) / 16)
             more = round((four.megabytes - two.megabytes) / 2)
             rows.append(
                 [
@@ -106,7 +107,7 @@ class Bench:
                     more,
                 ]
             )
-        header = "Algorithm", "Serial share", "Gain from 2 cores", "From 16, at most"
+        header = "Algorithm", "Serial share", "Gain from 2 threads", "From 16 cores, at most"
         header += "Peak MB, two threads", "MB for each more"
         self.publish("Scaling with threads", results.table(header, rows))
 

@@ -98,10 +98,13 @@ def set_distances(first: np.ndarray, second: np.ndarray, used: np.ndarray) -> np
 
     `used`, (pairs, the spectra of both), marks those that count; each set needs one.
     """
-    size, origin = first.shape[1], first[:, :1].astype(np.float64)
+    size = first.shape[1]
     rows = np.empty((len(first), size + second.shape[1] + 2, first.shape[2]))
     rows[:, :size], rows[:, size:-2] = first, second
-    rows -= origin
+    # Counted from a spectrum of middling length, so that a hot pixel magnifies only its own errors.
+    lengths = np.where(used, np.einsum("ijk,ijk->ij", rows[:, :-2], rows[:, :-2]), np.inf)
+    pairs = np.arange(len(rows))
+    rows[:, :-2] -= rows[pairs, np.argsort(lengths)[pairs, (used.sum(1) - 1) // 2]][:, None]
     rows[:, :-2][~used] = rows[:, -2:] = 0
     products = lower_gram(rows)
     diagonal = np.einsum("ijj->ij", products)

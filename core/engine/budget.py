@@ -35,6 +35,11 @@ def divide_memory(megabytes: float) -> Budget:
     return Budget(arrays, int(size * _CACHE_SHARE), _THREAD)
 
 
+def _megabytes_for(arrays: int) -> int:
+    """The least MEMORY of which `divide_memory` gives so many bytes to arrays."""
+    return int(min((arrays + _LIBRARIES) / _ARRAY_SHARE, 2 * arrays) // MEGABYTE) + 1
+
+
 def spare_memory(free: int, megabytes: float, threads: int) -> int:
     """Bytes for further threads, when `megabytes` is no limit: up to half of what is `free`."""
     wanted = max(threads - 2, 0) * (divide_memory(megabytes).arrays // 2 + _THREAD)
@@ -57,8 +62,8 @@ def plan_tiles(shape: tuple[int, int], tile_cost: TileCost, memory: int) -> list
             return [whole(shape)]
         least = tile_bytes(Window(0, 0, _SMALLEST_SIDE, _SMALLEST_SIDE), shape, tile_cost)
         raise InputError(
-            f"One tile of this raster needs {math.ceil(least / MEGABYTE)} MB more than reading "
-            "and writing do: raise MEMORY, or use fewer bands."
+            f"Not even one tile of this raster fits in MEMORY: set it to {_megabytes_for(least)} "
+            "or more, or use fewer bands."
         )
     if tile_cost.side is not None:
         ample = math.isqrt(_AMPLE_TILE // per_pixel) - 2 * tile_cost.margin

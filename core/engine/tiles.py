@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..classifiers.base import Labeller, Model, TileCost, WindowPredictor, read_tile
-from ..context import VALUE_BYTES, Context, Result
+from ..context import MEGABYTE, VALUE_BYTES, Context, Result
 from ..data.pair import Pair
 from ..data.samples import Samples
 from ..data.scene import Scene
 from ..data.window import Window
 from .budget import plan_tiles, tile_bytes
 from .free_memory import release_heap
+
+_TIGHT = 256 * MEGABYTE  # with less, what the heap keeps of earlier tiles can break the limit
 
 
 class Prediction(NamedTuple):
@@ -76,6 +78,18 @@ def predict_tiles(
     return map_tiles(work, windows, scene.shape, model.tile_cost, context)
 
 
+def label_tiles(
+    scene: Scene | Pair, model: Model, training: Samples, context: Context
+) -> Iterator[tuple[Window, np.ndarray, np.ndarray]]:
+    """As `predict_tiles`, with labels in place of probabilities."""
+    windows = plan_tiles(scene.shape, model.tile_cost, context.memory)
+    work = partial(label_window, scene, model, training)
+    for found, window in zip(
+        map_tiles(work, windows, scene.shape, model.tile_cost, context), windows
+    ):
+        yield window, *found
+
+
 def map_tiles(
     work: Callable[[Window, Context], Result],
     windows: list[Window],
@@ -88,6 +102,8 @@ def map_tiles(
     def run(item: tuple[Window, Context]) -> Result:
         window, share = item
         result = work(window, share)
+        if context.memory < _TIGHT:
+            release_heap()
         share.progress(1)
         return result
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import Any, ClassVar, NamedTuple, TypeVar
 
@@ -18,7 +18,7 @@ from ..data.samples import Samples
 from ..data.scene import Scene
 from ..data.window import Window
 from ..engine.runtime import DEFAULT_MEMORY, running
-from ..engine.tiles import Prediction, predict_tiles
+from ..engine.tiles import label_tiles, predict_tiles
 from ..errors import InputError, RegistrationError
 from ..optional import require
 from ..workflows.steps.imagery import Rasters, open_rasters
@@ -28,6 +28,8 @@ from . import arrays
 Self = TypeVar("Self", bound="Estimator")
 
 _RUN_SETTINGS = ("seed", "memory", "threads", "coregister", "wavelengths")
+
+_Tile = tuple[Window, np.ndarray, np.ndarray]  # labels or probabilities, and what is valid
 
 
 class _Fitted(NamedTuple):
@@ -89,8 +91,8 @@ class Estimator:
         """
         spectra, sharp, seen = self._inputs(cube, pan)
         found = np.zeros((spectra if sharp is None else sharp).shape[:2], self.classes_.dtype)
-        for window, probabilities, valid in self._tiles(spectra, sharp, seen):
-            found[window.slices][valid] = self.classes_[probabilities.argmax(-1)[valid]]
+        for window, labels, valid in self._tiles(label_tiles, spectra, sharp, seen):
+            found[window.slices][valid] = self.classes_[labels[valid]]
         return found
 
     def predict_proba(self, cube: ArrayLike, pan: ArrayLike | None = None) -> np.ndarray:
@@ -98,7 +100,7 @@ class Estimator:
         spectra, sharp, seen = self._inputs(cube, pan)
         shape = (spectra if sharp is None else sharp).shape[:2]
         found = np.full((*shape, len(self.classes_)), np.nan, np.float32)
-        for window, probabilities, valid in self._tiles(spectra, sharp, seen):
+        for window, probabilities, valid in self._tiles(predict_tiles, spectra, sharp, seen):
             found[window.slices][valid] = probabilities[valid]
         return found
 
@@ -161,7 +163,13 @@ class Estimator:
             )
         return spectra, sharp, seen and arrays.fingerprint(sharp) == arrays.fingerprint(trained)
 
-    def _tiles(self, cube: np.ndarray, pan: np.ndarray | None, seen: bool) -> Iterator[Prediction]:
+    def _tiles(
+        self,
+        predict: Callable[..., Iterator[_Tile]],
+        cube: np.ndarray,
+        pan: np.ndarray | None,
+        seen: bool,
+    ) -> Iterator[_Tile]:
         """The map's tiles, with their windows on the whole of the map's grid."""
         fitted = self._fitted
         bands = None if seen else fitted.bands
@@ -174,9 +182,11 @@ class Estimator:
                 check_values(fitted.bands, rasters.hs, context)
                 if fitted.ratio and isinstance(scene, Pair):
                     check_ratio(fitted.ratio, scene.ratio, context)
-            for tile in predict_tiles(scene, fitted.model, anchors, context.step(0.1, 1)):
-                row, col, *shape = tile.window
-                yield tile._replace(window=Window(row + covered.row, col + covered.col, *shape))
+            for window, values, valid in predict(
+                scene, fitted.model, anchors, context.step(0.1, 1)
+            ):
+                row, col, *shape = window
+                yield Window(row + covered.row, col + covered.col, *shape), values, valid
 
     def _running(self) -> AbstractContextManager[Context]:
         return running(seed=self.seed, memory=self.memory, threads=self.threads)

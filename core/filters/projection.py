@@ -18,7 +18,7 @@ LEAST_PART = 2**20  # values
 
 @dataclass(frozen=True)
 class ProjectedTile(Tile):
-    """Its `spectra` are components."""
+    """Its `spectra` are components. Each read makes new ones, which their user may overwrite."""
 
 
 @dataclass(frozen=True)

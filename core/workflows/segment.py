@@ -34,7 +34,7 @@ METHODS = ("slic", "entropy rate", "watershed")
 LARGEST_SIZE = 500
 
 _FIXED_VALUES = 2**21
-_READ_VALUES = 64  # per pixel, of the memory that cutting takes afterwards
+_READ_PIXEL_VALUES = 64  # of the memory that cutting takes afterwards
 _TRACED_PIXELS = 2**15
 _WATERSHED_MARGIN = 32
 _LARGEST_MARGIN = 96
@@ -129,7 +129,7 @@ def _write_raster(
 
     def cut(window: Window, worker: Context) -> tuple[Window, Window, np.ndarray]:
         outer = window.grow(tile_cost.margin, scene.shape)
-        room = max(_READ_VALUES * outer.height * outer.width, LEAST_PART)
+        room = max(_READ_PIXEL_VALUES * outer.height * outer.width, LEAST_PART)
         tile = Projected(scene, guide, worker.check, room).read(outer)
         return window, outer, settings.cut(tile.spectra, tile.valid, outer, worker)
 

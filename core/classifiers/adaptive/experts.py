@@ -124,12 +124,17 @@ def stack(experts: Sequence[Expert], held_out: HeldOut, *, paired: bool = False)
 
 
 def fit_experts(
-    training: Training, experts: Sequence[Expert], shares: np.ndarray, context: Context
+    training: Training,
+    experts: Sequence[Expert],
+    shares: np.ndarray,
+    context: Context,
+    *,
+    smoothed: bool = True,
 ) -> tuple[Regression, ...]:
     """The regressions of the experts that count, scaled so that their scores add up."""
     fitted = []
     for expert, share in zip(experts, shares.astype(np.float32)):
         if share > 0:
-            whole = regress(training, expert, context)
+            whole = regress(training, expert, context, smoothed=smoothed)
             fitted.append(replace(whole, weights=whole.weights * share, bias=whole.bias * share))
     return tuple(fitted)

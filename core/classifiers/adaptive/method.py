@@ -85,7 +85,7 @@ class AdaptiveMethod:
         shares = stack(experts, held_out, paired=survey.sharp is not None)
         _log_shares("Weight of each expert", experts, shares, context)
         context.progress(0.8)
-        regressions = fit_experts(training, experts, shares, context)
+        regressions = fit_experts(training, experts, shares, context, smoothed=spatial)
         level = self.smoothing
         if level is None:
             spatial_share = shares @ [expert.spatial for expert in experts]

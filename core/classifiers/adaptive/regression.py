@@ -96,12 +96,17 @@ def votes(scores: np.ndarray) -> np.ndarray:
 
 
 def regress(
-    training: Training, expert: Expert, context: Context, *, rough: bool = False
+    training: Training,
+    expert: Expert,
+    context: Context,
+    *,
+    rough: bool = False,
+    smoothed: bool = True,
 ) -> Regression:
     """Kernel ridge regression with minus the distance as the kernel, which has no width to tune.
 
     Half the landmarks are random training pixels. The rest are added where the fit is worst,
-    unless a `rough` fit will do.
+    unless a `rough` fit will do. A small training set needs fewer if the map is `smoothed`.
     """
     metric, ridge = discriminating_axes(training, expert), training.ridge * expert.ridge
     points = matmul(training.features - expert.centre, metric)
@@ -109,7 +114,8 @@ def regress(
     targets = np.eye(training.class_count)[training.labels]
     trust = training.weights(expert.copies)
     polygons = len(np.unique(training.groups))
-    for_pixels = min(len(points), _ENOUGH_PIXELS) // _PIXELS_PER_LANDMARK
+    pixels = min(len(points), _ENOUGH_PIXELS) if smoothed else _ENOUGH_PIXELS
+    for_pixels = pixels // _PIXELS_PER_LANDMARK
     wanted = int(np.clip(max(_LANDMARKS_PER_POLYGON * polygons, for_pixels), *_LANDMARKS))
     wanted = max(_ROUGH_LANDMARKS if rough else wanted, 4 * int((counts > 0).sum()))
     chosen = np.arange(len(points))

@@ -215,12 +215,16 @@ class Superpixels:
     def _correlations(self, others: np.ndarray, size: int, reaches: np.ndarray) -> np.ndarray:
         """Between the first `size` of each row of pixels and its first `reaches`, at least."""
         found = np.zeros((len(others), size, others.shape[1]), np.float32)
-        step = max(_GATHER_VALUES // (others.shape[1] * self._shapes.shape[1]), 1)
+        most = max(_GATHER_VALUES // self._shapes.shape[1], size)  # pixels gathered at a time
+        step = max(most // others.shape[1], 1)
         for start in range(0, len(others), step):
             part = slice(start, start + step)
             reach = max(reaches[part].max(), size)
-            shapes = self._shapes.take(others[part, :reach], 0)
-            matmul(shapes[:, :size], shapes.swapaxes(1, 2), out=found[part, :, :reach])
+            own = self._shapes.take(others[part, :size], 0)
+            for first in range(0, reach, most):
+                some = slice(first, min(first + most, reach))
+                theirs = self._shapes.take(others[part, some], 0)
+                matmul(own, theirs.swapaxes(1, 2), out=found[part, :, some])
         return found
 
 

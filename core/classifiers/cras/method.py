@@ -97,7 +97,8 @@ class Combiner:
         margin = min(int(settings.size * (rings.get(settings.variant, 0) + 2)), 64)
         values = 2 * band_count + 4 * class_count + 100
         values += math.ceil((band_count + 20 * class_count) / settings.size**2)  # of superpixels
-        return TileCost(margin, pixel_values=values, side=384, fixed_values=affinity.WORKING_VALUES)
+        fixed = affinity.WORKING_VALUES + 3 * band_count * (2 * settings.size) ** 2
+        return TileCost(margin, pixel_values=values, side=384, fixed_values=fixed)
 
     def refine(
         self, tile: Tile, priors: np.ndarray, anchors: Samples, context: Context
@@ -112,7 +113,7 @@ class Combiner:
     def _combine(
         self, tile: Tile, priors: np.ndarray, anchors: Samples, context: Context, *, scored: bool
     ) -> np.ndarray:
-        """Unless `scored`, only the largest of each pixel's scores is in the right place."""
+        """Unless `scored`, only the argmax of each pixel's scores is right."""
         segments = self.segment(tile)
         context.progress(0.3)
         labels, class_count = priors.argmax(-1).ravel(), priors.shape[-1]

@@ -159,6 +159,6 @@ class SsdModel:
 
     @property
     def _patch_side(self) -> int:
-        """As many pixels at a time as keep their spectra and sets to a million values or so."""
+        """As many pixels at a time as keep their spectra and sets to a few million values."""
         for_bands = math.isqrt(_PATCH_VALUES // len(self.hulls[0].mean)) - 2 * self.method.reach
         return max(min(64, 448 // int(self.method.window), for_bands), 4)

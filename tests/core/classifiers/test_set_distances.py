@@ -192,6 +192,16 @@ def test_both_forms_of_the_set_distance_skip_unused_spectra(seed, t, n, bands):
         assert measure(ys[None], xs[None], used[None])[0] == pytest.approx(expected, 1e-4, 1e-6)
 
 
+@pytest.mark.parametrize("place", [0, 7, 30])
+@pytest.mark.parametrize("factor", [0, 1e4])
+def test_a_hot_or_dead_pixel_leaves_the_distance_exact(place, factor):
+    spectra = np.random.default_rng(0).normal(3e3, 10, (40, 60))
+    spectra[place] *= factor
+    ys, xs = np.split(spectra, 2)
+    found = set_distances(ys[None], xs[None], np.ones((1, 40), bool))[0]
+    assert found == pytest.approx(ridge_distance(ys - 3e3, xs - 3e3), rel=1e-3)
+
+
 def test_the_ridge_is_a_share_of_the_noise_variance():
     scene = ArrayScene(np.random.default_rng(0).normal(500, 7, (64, 64, 30)))
     assert ridge_unit(survey(scene), 0.03) ** 2 == pytest.approx(0.03 * 7**2, rel=0.02)

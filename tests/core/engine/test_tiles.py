@@ -1,3 +1,4 @@
+import re
 import threading
 
 import numpy as np
@@ -10,7 +11,7 @@ from spectralspatial.core.context import MEGABYTE, Context
 from spectralspatial.core.data.samples import Samples
 from spectralspatial.core.data.scene import ArrayScene, survey
 from spectralspatial.core.data.window import whole
-from spectralspatial.core.engine.budget import plan_tiles, tile_bytes
+from spectralspatial.core.engine.budget import divide_memory, plan_tiles, tile_bytes
 from spectralspatial.core.engine.tiles import map_tiles
 
 
@@ -55,8 +56,14 @@ def test_more_memory_makes_room_for_threads_and_not_for_larger_tiles(values):
 
 
 def test_too_little_memory_names_the_parameter():
-    with pytest.raises(InputError, match="raise MEMORY"):
-        plan_tiles((1000, 1000), TileCost(100, pixel_values=250), 10**6)
+    for values in 400, 5000:
+        job = (1000, 1000), TileCost(100, pixel_values=values)
+        with pytest.raises(InputError, match="MEMORY: set it to") as refusal:
+            plan_tiles(*job, 10**6)
+        advised = int(re.search(r"\d+", str(refusal.value))[0])
+        assert plan_tiles(*job, divide_memory(advised).arrays)
+        with pytest.raises(InputError):
+            plan_tiles(*job, divide_memory(advised - 2).arrays)
 
 
 def test_thinning_shares_a_class_evenly_among_its_polygons():
