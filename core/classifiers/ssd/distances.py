@@ -21,6 +21,7 @@ _GATHER_VALUES = 2**17
 _BATCH_VALUES = 2**20  # of matrices that are solved together
 # Up to this squared length of an offset, float32 changes a distance by about 0.1% at most.
 _SINGLE_PRECISION = 3e5
+_PADDING = 1e30  # a ridge that keeps a member out of the distance
 _SMALL_SET = 56  # pixels; LAPACK is faster for larger sets
 
 
@@ -164,18 +165,20 @@ def _solve_together(
 
     For small matrices this is several times faster than a call to LAPACK for each.
     """
-    size, ridge = earlier.shape[1], sizes.astype(table.dtype)
+    size = earlier.shape[1]
     earlier, later = np.ascontiguousarray(earlier.T), np.ascontiguousarray(later.T)
+    ridges = np.where(np.arange(size)[:, None] < sizes, sizes, _PADDING).astype(table.dtype)
+    if table.dtype == np.float64:
+        ridges += (DIAGONAL_GUARD - 1) * table.take(earlier + later)
     # With ones in a spare row, the factor's last row is inv(L) 1: no separate solve is needed.
     factor = np.empty((size, size + 1, len(sizes)), table.dtype)  # by columns
     factor[:, -1] = 1
-    for j in range(size):
+    for j, ridge in enumerate(ridges):
         column = factor[j, j:]
         table.take(earlier[j] + later[j:], 0, column[:-1], "clip")
-        column[0] = DIAGONAL_GUARD * column[0] + ridge
         column -= np.einsum("kip,kp->ip", factor[:j, j:], factor[:j, j])
-        # Only rounding takes a pivot below the ridge. The columns of padding become 0.
-        column *= (j < ridge) / np.sqrt(np.maximum(column[0], ridge))
+        # Only rounding takes a pivot below the ridge.
+        column[1:] /= np.sqrt(np.maximum(column[0], 0) + ridge)
     return np.einsum("kp,kp->p", factor[:, -1], factor[:, -1])
 
 
