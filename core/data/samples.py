@@ -71,13 +71,23 @@ class Samples:
 
 def read_spectra(scene: Scene, samples: Samples, context: Context) -> np.ndarray:
     """The samples' spectra, (samples, bands) float32. Thin large sets first."""
-    spectra = np.empty((len(samples), scene.band_count), np.float32)
-    side = math.isqrt(max(context.room(scene.band_count, _READ_SIDE**2, share=1 / 4), 1))
-    for window, members in samples.clusters(side):
+    return read_pixels(scene, samples, context, most_side=_READ_SIDE)[0]
+
+
+def read_pixels(
+    scene: Scene, pixels: Samples, context: Context, *, most_side: int = 64
+) -> tuple[np.ndarray, np.ndarray]:
+    """Their spectra, and which are valid, from windows at most `most_side` across."""
+    spectra = np.empty((len(pixels), scene.band_count), np.float32)
+    valid = np.empty(len(pixels), bool)
+    side = math.isqrt(max(context.room(scene.band_count, most_side**2, share=1 / 4), 1))
+    for window, members in pixels.clusters(side):
         context.check()
-        rows, cols = samples.rows[members] - window.row, samples.cols[members] - window.col
-        spectra[members] = scene.read(window).spectra[rows, cols]
-    return spectra
+        tile = scene.read(window)
+        at = pixels.rows[members] - window.row, pixels.cols[members] - window.col
+        spectra[members], valid[members] = tile.spectra[at], tile.valid[at]
+        del tile  # before the next is read
+    return spectra, valid
 
 
 def _rank_within(keys: np.ndarray) -> np.ndarray:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Generator, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,10 +32,7 @@ def predict_window(
     scene: Scene | Pair, model: Model, training: Samples, window: Window, context: Context
 ) -> Prediction:
     """Read a window with its margins, predict it, and cut the margins off."""
-    context.check()
-    outer = window.grow(model.tile_cost.margin, scene.shape)
-    tile = read_tile(scene, model, outer, context)
-    inner = window.within(outer)
+    tile, outer, inner = _read_with_margins(scene, model, window, context)
     valid = tile.valid[inner.slices]
     if not valid.any():
         return Prediction(
@@ -55,13 +52,20 @@ def label_window(
     if not isinstance(model, Labeller):
         _, probabilities, valid = predict_window(scene, model, training, window, context)
         return probabilities.argmax(-1), valid
-    context.check()
-    outer = window.grow(model.tile_cost.margin, scene.shape)
-    tile, inner = read_tile(scene, model, outer, context), window.within(outer)
+    tile, outer, inner = _read_with_margins(scene, model, window, context)
     valid = tile.valid[inner.slices]
     if not valid.any():
         return np.zeros(window.shape, np.intp), valid
     return model.predict_labels(tile, inner, training.inside(outer), context), valid
+
+
+def _read_with_margins(
+    scene: Scene | Pair, model: Model, window: Window, context: Context
+) -> tuple[Any, Window, Window]:
+    """The tile, its place in the scene, and that of `window` in it."""
+    context.check()
+    outer = window.grow(model.tile_cost.margin, scene.shape)
+    return read_tile(scene, model, outer, context), outer, window.within(outer)
 
 
 def predict_tiles(

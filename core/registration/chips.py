@@ -62,8 +62,7 @@ class Chips:
         inside = window.grow(0, self.hs.shape)
         if min(inside.shape) == 0:
             return chip
-        rows = max(_HS_VALUES // (inside.width * self.hs.band_count), 1)
-        for part in inside.split(rows, inside.width):
+        for part in inside.strips(_HS_VALUES // self.hs.band_count):
             tile = self.hs.read(part)
             values = matmul((tile.spectra - self.mean).reshape(-1, len(self.mean)), self.axes)
             values[~tile.valid.ravel()] = np.nan

@@ -88,13 +88,11 @@ class Superpixels:
     @cached_property
     def _floors(self) -> sparse.csr_matrix:
         """For natural neighbours: a share of the largest similarity that all their pixels reach."""
-        centres = self.members.astype(np.float32) @ self._shapes
-        centres /= self._sizes[:, None]
-        offsets = row_distances(self._shapes, np.arange(len(self.segments)), centres, self.segments)
+        centres, offsets = centres_and_offsets(self._shapes, self.segments, self.members)
         offsets[np.einsum("ij,ij->i", self._shapes, self._shapes) == 0] = 2
         radii = np.maximum.reduceat(offsets[self.members.indices], self.members.indptr[:-1])
         pairs = sparse.triu(self.natural)
-        spans = row_distances(centres, pairs.row, centres, pairs.col)
+        spans = _row_distances(centres, pairs.row, centres, pairs.col)
         spans += radii[pairs.row] + radii[pairs.col]
         # Shapes that lie d apart have a correlation of 1 - d^2 / 2.
         floors = np.exp(-(np.minimum(spans, 2, dtype=np.float64) ** 2) / 2)
@@ -248,7 +246,16 @@ def _touching(segments: np.ndarray) -> sparse.csr_matrix:
     return found + found.T
 
 
-def row_distances(
+def centres_and_offsets(
+    values: np.ndarray, segments: np.ndarray, members: sparse.csr_matrix
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each segment's mean of (pixels, bands) `values`, and each pixel's distance from its own."""
+    centres = members.astype(np.float32) @ values
+    centres /= np.diff(members.indptr)[:, None]
+    return centres, _row_distances(values, np.arange(len(segments)), centres, segments)
+
+
+def _row_distances(
     first: np.ndarray, rows: np.ndarray, second: np.ndarray, other_rows: np.ndarray
 ) -> np.ndarray:
     """Between `rows` of one matrix and `other_rows` of another."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from .affinity import membership, row_distances
+from .affinity import centres_and_offsets, membership
 
 
 def vote_shares(
@@ -22,18 +22,14 @@ def vote_shares(
     spectrum. In a plain vote those weights only settle ties.
     """
     flat, spectra = segments.ravel(), spectra.reshape(segments.size, -1)
-    members = membership(flat)
-    sizes = np.diff(members.indptr)
-    means = members.astype(np.float32) @ spectra
-    means /= sizes[:, None]
-    distances = row_distances(spectra, np.arange(len(flat)), means, flat).astype(np.float64)
+    means, distances = centres_and_offsets(spectra, flat, membership(flat))
     pixels = np.flatnonzero(flat >= 0)
     owner = flat[pixels]
-    weights = 1 / np.maximum(distances[pixels], 1e-30)
+    weights = 1 / np.maximum(distances[pixels].astype(np.float64), 1e-30)
     weights /= np.bincount(owner, weights)[owner]
     if not weighted:
         weights = 1 + 0.01 * weights
-    shares = sparse.coo_matrix((weights, (owner, labels[pixels])), (len(sizes), class_count))
+    shares = sparse.coo_matrix((weights, (owner, labels[pixels])), (len(means), class_count))
     table = shares.toarray()
     found = (table / table.sum(1, keepdims=True)).astype(np.float32)[flat]
     found[flat < 0] = 0

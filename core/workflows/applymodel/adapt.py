@@ -22,6 +22,7 @@ from ...context import Context
 from ...data.coverage import coverage
 from ...data.grid import Grid
 from ...data.pair import Pair
+from ...data.samples import read_pixels
 from ...data.scene import Scene, survey
 from ...data.window import whole
 from ...errors import InputError
@@ -29,7 +30,7 @@ from ...io.rasters.mask import describe_share
 from ..steps.imagery import Imagery, Rasters
 from ..steps.sharp_order import doubt_band_order
 from ..steps.trained_bands import check_scale, warn_of_values
-from .reference import Reference, hs_grid, labels_on_map, locate, read_pixels, sample_scene
+from .reference import Reference, hs_grid, labels_on_map, locate, sample_scene
 from .saved_model import SavedModel
 from .scenes import Resampled, Transformed
 

@@ -13,7 +13,7 @@ from ...context import Context
 from ...data.colours import class_colours
 from ...data.coverage import coverage
 from ...data.legend import MOST_CLASSES, Legend
-from ...data.samples import Samples, read_spectra
+from ...data.samples import Samples, read_pixels, read_spectra
 from ...data.scene import survey
 from ...engine.tiles import predict_at
 from ...errors import InputError
@@ -22,7 +22,7 @@ from ...io.vectors.features import Features
 from ...io.vectors.labelled import Labelled
 from ..steps.imagery import Imagery
 from .adapt import Adapted
-from .reference import locate, read_pixels
+from .reference import locate
 from .saved_model import SavedModel, Trained
 
 _SURVEY_PIXELS = 65_536

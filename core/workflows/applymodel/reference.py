@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -27,7 +26,7 @@ from ..steps.imagery import Imagery, Rasters
 _SURVEY_PIXELS = 32_768
 _MOST_PIXELS, _MOST_TRAINING_PIXELS = 3000, 1200
 _MOST_VALUES = 2**20  # of either sample, which bounds the file's size
-_READ_SIDE = 64
+_MAP_SIDE = 256
 
 
 class Pixels(NamedTuple):
@@ -102,19 +101,6 @@ def locate(places: np.ndarray, source: Grid, target: Grid) -> tuple[np.ndarray, 
     return inside, Samples(rows, cols, np.zeros_like(rows), np.zeros_like(rows), 1)
 
 
-def read_pixels(scene: Scene, pixels: Samples, context: Context) -> tuple[np.ndarray, np.ndarray]:
-    """Their spectra, and which are valid."""
-    spectra = np.zeros((len(pixels), scene.band_count), np.float32)
-    valid = np.zeros(len(pixels), bool)
-    side = math.isqrt(max(context.room(scene.band_count, _READ_SIDE**2, share=1 / 4), 1))
-    for window, members in pixels.clusters(side):
-        context.check()
-        tile = scene.read(window)
-        at = pixels.rows[members] - window.row, pixels.cols[members] - window.col
-        spectra[members], valid[members] = tile.spectra[at], tile.valid[at]
-    return spectra, valid
-
-
 def labels_on_map(
     path: Path, grid: Grid, places: np.ndarray, source: Grid, legend: Legend
 ) -> np.ndarray:
@@ -123,7 +109,7 @@ def labels_on_map(
     label_of = {code: label for label, code in enumerate(legend.codes)}
     inside, pixels = locate(places, source, grid)
     with ClassRaster(path) as classes:
-        for window, members in pixels.clusters(4 * _READ_SIDE):
+        for window, members in pixels.clusters(_MAP_SIDE):
             at = pixels.rows[members] - window.row, pixels.cols[members] - window.col
             codes, valid = (part[at] for part in classes.read(window))
             found = [label_of.get(code, -1) for code in codes.tolist()]
